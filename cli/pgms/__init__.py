@@ -1,0 +1,1 @@
+"""PGMS: a personalised glucose monitoring system."""
