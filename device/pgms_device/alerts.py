@@ -1,0 +1,65 @@
+"""Low, high and stale alerts. They depend on no state and no mode."""
+
+from .glucose import HI
+from .settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+KINDS = ("low", "high", "stale")
+
+# An alert ends a little beyond where it began, so that it does not flap on sensor noise.
+_LOW_RELEASE = 0.7
+_HIGH_RELEASE_MGDL = 10
+# A low or high result that reaches the device later than this is history, not an alert.
+_NEWS_S = 7200
+
+
+class Alerts:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.sensor_low = False
+        self.sensor_high = False
+        self.low_until_s = 0
+        self._high_until_s = 0
+        self._newest_stick_s = 0
+
+    def judge_reading(self, sensor_mgdl: float, value_mgdl: float, low_probability: float) -> None:
+        settings = self._settings
+        likely = settings["low_probability_pct"] / 100 * (_LOW_RELEASE if self.sensor_low else 1)
+        # The raw test stands apart from everything learned: no correction can hide a deep low.
+        self.sensor_low = low_probability > likely or sensor_mgdl <= settings["sensor_low_mgdl"]
+        high_mgdl = settings["high_mgdl"] - (_HIGH_RELEASE_MGDL if self.sensor_high else 0)
+        self.sensor_high = value_mgdl > high_mgdl or sensor_mgdl == HI
+
+    def judge_stick(self, now_s: int, taken_s: int | None, stick_mgdl: float) -> None:
+        """A result of unknown time can raise an alert, but not end one."""
+        settings = self._settings
+        if taken_s is not None:
+            if taken_s < self._newest_stick_s or now_s - taken_s > _NEWS_S:
+                return
+            self._newest_stick_s = taken_s
+            self.low_until_s = self._high_until_s = 0
+        until_s = now_s + settings["stick_alert_min"] * 60
+        if stick_mgdl < settings["low_mgdl"]:
+            self.low_until_s = until_s
+        elif stick_mgdl > settings["high_mgdl"]:
+            self._high_until_s = until_s
+
+    def active(self, now_s: int, stale: bool) -> list[str]:
+        """The alerts in force, most urgent first."""
+        kinds = []
+        if now_s < self.low_until_s or (self.sensor_low and not stale):
+            kinds.append("low")
+        elif now_s < self._high_until_s or (self.sensor_high and not stale):
+            kinds.append("high")
+        if stale:
+            kinds.append("stale")
+        return kinds
+
+    def save(self) -> "list[Any]":
+        return [self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self._newest_stick_s]
+
+    def load(self, saved: "list[Any]") -> None:
+        self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self._newest_stick_s = saved

@@ -1,0 +1,136 @@
+"""Curve plus tracker: what glucose a sample stands for, and how much a finger-stick may change that."""
+
+from math import exp, log, sqrt
+
+from .features import PIVOT_MGDL, Sample
+from .glucose import METER_MAX_MGDL, METER_MIN_MGDL, clip
+from .model import Model
+from .tracker import Tracker, loadings, noise_variance
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+LEARNED = "learned"
+HELD = "held"
+CONFIRMED = "confirmed"
+
+TAIL_DEGREES = 5
+_OUTLIER_Z = 3.5
+# Under a wide prior, even a twofold error is fewer deviations than that.
+_OUTLIER_LOG = 0.55
+_FAST_CENTI = 200
+_LOGIT_95 = 2.9444
+
+
+class Belief:
+    """The distribution of log glucose at one sample."""
+
+    def __init__(self, centre: float, sd: float) -> None:
+        self.centre = centre
+        self.sd = sd
+
+    def value_mgdl(self) -> float:
+        """The value with the least expected relative error, which lies a little under the median."""
+        return exp(self.centre - self.sd * self.sd)
+
+
+class Calibration:
+    def __init__(self, model: Model) -> None:
+        self._correct = model.correct
+        self._constants = model.constants
+        self._tracker = Tracker(model.constants)
+        # The log distance to a finger-stick that is too far off to believe without a repeat.
+        self.doubt = 0.0
+        self._held: list[Any] | None = None
+        self.paired_age_s: int | None = None
+
+    def believe(self, sample: Sample) -> Belief:
+        base_mgdl = self._base_mgdl(sample)
+        mean, variance = self._tracker.predict(sample.age_s, loadings(sample, base_mgdl))
+        variance += noise_variance(self._constants, sample, base_mgdl)
+        return Belief(self._prior_log(sample, base_mgdl) + mean, sqrt(variance))
+
+    def range_mgdl(self, belief: Belief, extra_sd: float) -> tuple[float, float]:
+        """The 90 % range. While a finger-stick is in doubt, the range allows for it being right."""
+        sd = sqrt(belief.sd * belief.sd + extra_sd * extra_sd)
+        lower = belief.centre + min(self.doubt, 0) - self._constants["lower_z"] * sd
+        upper = belief.centre + max(self.doubt, 0) + self._constants["upper_z"] * sd
+        return exp(lower), exp(upper)
+
+    def steady_width_pct(self, age_s: int) -> float:
+        """Half the range at a flat 150 mg/dL: how well the sensor is known, whatever glucose is doing."""
+        belief = self.believe(Sample(age_s, PIVOT_MGDL * 10, 0, 0, 0, ""))
+        lower_mgdl, upper_mgdl = self.range_mgdl(belief, 0)
+        return 50 * (upper_mgdl - lower_mgdl) / belief.value_mgdl()
+
+    def probability_below(self, belief: Belief, limit_mgdl: float) -> float:
+        """Logistic tails, scaled so that the lower end of the range is the 5 % point."""
+        scale = self._constants["lower_z"] * belief.sd / _LOGIT_95
+        distance = belief.centre - log(limit_mgdl)
+        probability = _logistic(-distance / scale)
+        if self.doubt < 0:
+            probability = (probability + _logistic(-(distance + self.doubt) / scale)) / 2
+        return probability
+
+    def learn(self, sample: Sample, stick_mgdl: float) -> str:
+        """Use one pair. A wild one is held until the next finger-stick confirms or replaces it."""
+        belief = self.believe(sample)
+        miss = log(stick_mgdl) - belief.centre
+        held, doubt = self._held, self.doubt
+        self._held, self.doubt = None, 0.0
+        if doubt and abs(miss - doubt) < min(abs(miss), abs(doubt)):
+            self._tracker.allow_jump(miss)
+            if held:
+                self._update(Sample(*held[0]), held[1])
+            self._update(sample, stick_mgdl)
+            return CONFIRMED
+        if _is_wild(miss, belief):
+            self._held, self.doubt = [sample.save(), stick_mgdl], miss
+            return HELD
+        self._update(sample, stick_mgdl)
+        return LEARNED
+
+    def contradicted_by(self, sample: Sample, bound_mgdl: float) -> bool:
+        """A meter's LO or HI teaches nothing, but one far from the estimate casts doubt on the sensor."""
+        belief = self.believe(sample)
+        miss = log(clip(bound_mgdl, METER_MIN_MGDL, METER_MAX_MGDL)) - belief.centre
+        if not _is_wild(miss, belief):
+            return False
+        self._held, self.doubt = None, miss
+        return True
+
+    def _update(self, sample: Sample, stick_mgdl: float) -> None:
+        belief = self.believe(sample)
+        base_mgdl = self._base_mgdl(sample)
+        noise = noise_variance(self._constants, sample, base_mgdl)
+        z = (log(stick_mgdl) - belief.centre) / belief.sd
+        noise *= max(1, (TAIL_DEGREES + z * z) / (TAIL_DEGREES + 1))
+        if abs(sample.trend_centi or 0) > _FAST_CENTI:
+            noise *= 2
+        if sample.age_s == self.paired_age_s:
+            noise *= 2  # two pairs on one reading share the sensor's noise
+        error = log(stick_mgdl) - self._prior_log(sample, base_mgdl)
+        self._tracker.learn(sample.age_s, loadings(sample, base_mgdl), error, noise)
+        self.paired_age_s = max(sample.age_s, self.paired_age_s or 0)
+
+    def _base_mgdl(self, sample: Sample) -> float:
+        return max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
+
+    def _prior_log(self, sample: Sample, base_mgdl: float) -> float:
+        return log(base_mgdl) + self._constants["level_slope"] * sample.level_milli / 1000
+
+    def save(self) -> "list[Any]":
+        return [self._tracker.save(), self.doubt, self._held, self.paired_age_s]
+
+    def load(self, saved: "list[Any]") -> None:
+        self._tracker.load(saved[0])
+        self.doubt, self._held, self.paired_age_s = saved[1:]
+
+
+def _is_wild(miss: float, belief: Belief) -> bool:
+    return abs(miss) > min(_OUTLIER_Z * belief.sd, max(_OUTLIER_LOG, 2 * belief.sd))
+
+
+def _logistic(x: float) -> float:
+    return 1 / (1 + exp(-clip(x, -30, 30)))

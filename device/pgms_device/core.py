@@ -1,0 +1,226 @@
+"""The device: events in, events out. It does no I/O and reads no clock."""
+
+from . import events
+from .alerts import KINDS, Alerts
+from .events import Estimate, Event, Pair
+from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, is_number
+from .model import Model
+from .session import Session
+from .settings import Settings
+from .states import MEASURE
+from .timeline import Timeline
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Device:
+    """Feed it with `handle`. Between events, `estimate`, `alerts`, `wanted` and `mode` are what it shows."""
+
+    def __init__(self, model: Model, settings: Settings | None = None) -> None:
+        self.model = model
+        self.settings = Settings(settings.values if settings else None)
+        self.timeline = Timeline()
+        self.session = Session(model, self.settings)
+        self.mode = "sensor"
+        self.estimate: Estimate | None = None
+        self.alerts: list[str] = []
+        self.wanted = ""
+        self.last_pair: Pair | None = None
+        self._judge = Alerts(self.settings)
+        self._started_s: int | None = None
+        self._heard_s: int | None = None
+        self._pairable_from_s = 0
+        self._stick: tuple[int, float] | None = None
+        self._undo: list[Any] | None = None
+        self._out: list[Event] = []
+        self._time_s = 0
+
+    def handle(self, event: Event) -> list[Event]:
+        self._out, self._time_s = [], event.time_s
+        self._keep_time(event)
+        if isinstance(event, events.Reading):
+            self._take_reading(event)
+        elif isinstance(event, events.Stick):
+            self._take_stick(event)
+        elif isinstance(event, events.Undo):
+            self._take_back()
+        elif isinstance(event, events.NewSensor):
+            self._change_sensor()
+        elif isinstance(event, events.ModeButton):
+            self.mode = "meter" if self.mode == "sensor" else "sensor"
+            self._notice("mode_" + self.mode)
+        elif isinstance(event, events.SetSetting):
+            self.settings[event.name] = event.value
+            self._refresh()
+        self._announce()
+        return self._out
+
+    def recent_stick_mgdl(self) -> float | None:
+        """What the meter mode shows."""
+        if self._stick is None or self._is_old(self._stick[0]):
+            return None
+        return self._stick[1]
+
+    def _keep_time(self, event: Event) -> None:
+        timeline = self.timeline
+        was_trusted, skew_s = timeline.trusted, timeline.skew_s
+        if isinstance(event, events.ClockSet):
+            timeline.set(event.time_s)
+        elif isinstance(event, events.ClockLost):
+            timeline.lose(event.time_s)
+        else:
+            timeline.advance(event.time_s)
+        if not was_trusted or timeline.skew_s != skew_s:
+            self._pairable_from_s = timeline.now_s  # earlier readings were timed by another clock
+        if self._heard_s is None:
+            self._heard_s = timeline.now_s
+        if timeline.trusted and self.session.overdue_s(self._age_s()) >= 0:
+            self._move("check_due")
+
+    def _take_reading(self, reading: events.Reading) -> None:
+        value_mgdl = reading.value_mgdl
+        if not (value_mgdl == LO or value_mgdl >= METER_MIN_MGDL):
+            self._notice("impossible_reading")
+            return
+        taken_s = min(reading.taken_s + self.timeline.skew_s, self.timeline.now_s)
+        if self._started_s is None:
+            self._started_s = taken_s
+        age_s = taken_s - self._started_s
+        latest = self.session.history.latest()
+        if age_s < 0 or (latest is not None and age_s <= latest.age_s):
+            self._notice("old_reading")
+            return
+        self._heard_s = taken_s
+        self.session.add(age_s, value_mgdl)
+        if self.session.progress.state == MEASURE and not self.session.narrow(age_s):
+            self._move("too_wide")
+        self._refresh()
+        if self.estimate:
+            self._out.append(self.estimate)
+
+    def _take_stick(self, stick: events.Stick) -> None:
+        value_mgdl, timeline = stick.value_mgdl, self.timeline
+        if not (METER_MIN_MGDL <= value_mgdl <= METER_MAX_MGDL or value_mgdl in (LO, HI)):
+            self._notice("impossible_stick")
+            return
+        taken_s = None if stick.taken_s is None else stick.taken_s + timeline.skew_s
+        if taken_s is not None and (taken_s > timeline.now_s or not timeline.trusted):
+            taken_s = None
+        self._undo = [self.session.save_learned(), self._judge.low_until_s]
+        self._judge.judge_stick(timeline.now_s, taken_s, value_mgdl)
+        shown_s = timeline.now_s if taken_s is None else taken_s
+        if self._stick is None or shown_s >= self._stick[0]:
+            self._stick = (shown_s, value_mgdl)
+        reason = self._pair(taken_s, value_mgdl)
+        if reason:
+            self._out.append(events.Unpaired(stick.time_s, value_mgdl, reason))
+        self._refresh()
+
+    def _pair(self, taken_s: int | None, stick_mgdl: float) -> str:
+        """Pair and learn, or return why not."""
+        session = self.session
+        if taken_s is None or taken_s < self._pairable_from_s:
+            return "uncertain_time"
+        sample = None if self._started_s is None else session.history.at(taken_s - self._started_s)
+        if sample is None or self._steady_s(sample.age_s) < self._pairable_from_s:
+            return "no_reading"
+        if sample.unusable:
+            return "sensor_" + sample.unusable
+        if not is_number(stick_mgdl):
+            if session.calibration.contradicted_by(sample, stick_mgdl):
+                self._move(session.progress.count(False, False, False))
+            return "meter_range"
+        was_unfit = session.progress.unfit()
+        self.last_pair, cause = session.pair(taken_s - self.timeline.skew_s, sample, stick_mgdl)
+        self._out.append(self.last_pair)
+        self._move(cause)
+        if session.progress.unfit() and not was_unfit:
+            self._notice("sensor_unfit")
+        return ""
+
+    def _take_back(self) -> None:
+        if self._undo is None:
+            self._notice("nothing_to_undo")
+            return
+        progress, judge = self.session.progress, self._judge
+        old, was_low = progress.state, judge.sensor_low
+        self.session.load_learned(self._undo[0])
+        # Undo ends no low alert, and brings back one that the undone finger-stick had ended.
+        judge.low_until_s = max(judge.low_until_s, self._undo[1])
+        self._undo = self._stick = self.last_pair = None
+        self._notice("undone")
+        if progress.state != old:
+            self._out.append(events.StateChange(self._time_s, old, progress.state, "undo"))
+        self._refresh()
+        judge.sensor_low = judge.sensor_low or was_low
+
+    def _change_sensor(self) -> None:
+        self._move("new_sensor")
+        self.session = Session(self.model, self.settings)
+        self._started_s = self.timeline.now_s
+        self._undo = self.estimate = self.last_pair = None
+
+    def _move(self, cause: str) -> None:
+        progress = self.session.progress
+        old = progress.state
+        if progress.move(cause):
+            self._out.append(events.StateChange(self._time_s, old, progress.state, cause))
+
+    def _refresh(self) -> None:
+        """Work out the latest reading's estimate from all that is known now."""
+        sample, timeline = self.session.history.latest(), self.timeline
+        if sample is None:
+            return
+        shown, value_mgdl = self.session.estimate(self._steady_s(sample.age_s) - timeline.skew_s, sample)
+        self._judge.judge_reading(shown.sensor_mgdl, value_mgdl, shown.low_probability)
+        if (
+            self.session.calibration.doubt < 0
+            and timeline.now_s < self._judge.low_until_s
+            and shown.lower_mgdl
+        ):
+            # A reassuring number must not stand beside a low finger-stick that contradicts it.
+            shown.value_mgdl = shown.lower_mgdl = shown.upper_mgdl = shown.trend_mgdl_min = None
+            shown.reason = "distrusted"
+        shown.provisional = shown.provisional or not timeline.trusted
+        shown.state = self.session.progress.state
+        alerts = self._judge.active(timeline.now_s, False)
+        shown.alert = alerts[0] if alerts else ""
+        self.estimate = shown
+
+    def _announce(self) -> None:
+        stale = self._heard_s is not None and self._is_old(self._heard_s)
+        if stale:
+            self.estimate = None
+        alerts = self._judge.active(self.timeline.now_s, stale)
+        if alerts != self.alerts:
+            for kind in KINDS:
+                if (kind in alerts) != (kind in self.alerts):
+                    self._out.append(events.Alert(self._time_s, kind, kind in alerts))
+            self.alerts = alerts
+        wanted = self._wanted(stale)
+        if wanted != self.wanted:
+            self.wanted = wanted
+            self._out.append(events.Request(self._time_s, wanted))
+
+    def _wanted(self, stale: bool) -> str:
+        if not self.timeline.trusted:
+            return "time"
+        if self.session.calibration.doubt and not stale:
+            return "repeat"
+        if self.mode == "meter" and self.recent_stick_mgdl() is None:
+            return "stick"
+        return "stick" if not stale and self.session.wants_stick(self._age_s()) else ""
+
+    def _notice(self, code: str) -> None:
+        self._out.append(events.Notice(self._time_s, code))
+
+    def _is_old(self, steady_s: int) -> bool:
+        return self.timeline.now_s - steady_s >= self.settings["stale_min"] * 60
+
+    def _age_s(self) -> int:
+        return 0 if self._started_s is None else self.timeline.now_s - self._started_s
+
+    def _steady_s(self, age_s: int) -> int:
+        return (self._started_s or 0) + age_s

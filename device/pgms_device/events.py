@@ -1,0 +1,135 @@
+"""What goes into the core and what comes out. Times are whole seconds since 1970."""
+
+
+class Event:
+    def __init__(self, time_s: int) -> None:
+        self.time_s = time_s
+
+
+# Inputs
+
+
+class Tick(Event):
+    """Time has passed. Ticks make alerts timely; no estimate depends on them."""
+
+
+class Reading(Event):
+    """A sensor value that arrives at `time_s` and was measured at `taken_s`."""
+
+    def __init__(self, time_s: int, value_mgdl: float, taken_s: int) -> None:
+        self.time_s = time_s
+        self.value_mgdl = value_mgdl
+        self.taken_s = taken_s
+
+
+class Stick(Event):
+    """A finger-stick. `taken_s` is None when the meter cannot say when it was taken."""
+
+    def __init__(self, time_s: int, value_mgdl: float, taken_s: int | None) -> None:
+        self.time_s = time_s
+        self.value_mgdl = value_mgdl
+        self.taken_s = taken_s
+
+
+class ModeButton(Event):
+    """Switch between showing the sensor and showing the meter."""
+
+
+class NewSensor(Event):
+    """Forget what was learned about the old sensor."""
+
+
+class Undo(Event):
+    """Take back what the last finger-stick taught."""
+
+
+class ClockSet(Event):
+    """`time_s` is known to be right."""
+
+
+class ClockLost(Event):
+    """The board's clock is unset."""
+
+
+class SetSetting(Event):
+    def __init__(self, time_s: int, name: str, value: int) -> None:
+        self.time_s = time_s
+        self.name = name
+        self.value = value
+
+
+# Outputs
+
+
+class Estimate(Event):
+    """What the device makes of one reading. Without a value, `reason` says why."""
+
+    def __init__(self, time_s: int, sensor_mgdl: float) -> None:
+        self.time_s = time_s
+        self.sensor_mgdl = sensor_mgdl
+        self.value_mgdl: float | None = None
+        self.lower_mgdl: float | None = None
+        self.upper_mgdl: float | None = None
+        self.trend_mgdl_min: float | None = None
+        self.low_probability = 0.0
+        self.provisional = True
+        self.reason = ""
+        self.state = ""
+        self.alert = ""
+
+
+class Pair(Event):
+    """A finger-stick, scored and then used. `shift_pct` is how far it moved the estimate."""
+
+    def __init__(self, time_s: int, sensor_mgdl: float, stick_mgdl: float, estimate_mgdl: float) -> None:
+        self.time_s = time_s
+        self.sensor_mgdl = sensor_mgdl
+        self.stick_mgdl = stick_mgdl
+        self.estimate_mgdl = estimate_mgdl
+        self.error_before_pct = 0.0
+        self.error_after_pct = 0.0
+        self.within_limit = False
+        self.outcome = ""
+        self.shift_pct = 0.0
+
+
+class Unpaired(Event):
+    """A finger-stick that is recorded, and alerts, but teaches nothing."""
+
+    def __init__(self, time_s: int, stick_mgdl: float, reason: str) -> None:
+        self.time_s = time_s
+        self.stick_mgdl = stick_mgdl
+        self.reason = reason
+
+
+class StateChange(Event):
+    def __init__(self, time_s: int, old: str, new: str, cause: str) -> None:
+        self.time_s = time_s
+        self.old = old
+        self.new = new
+        self.cause = cause
+
+
+class Alert(Event):
+    """The `low`, `high` or `stale` alert has begun or ended."""
+
+    def __init__(self, time_s: int, kind: str, active: bool) -> None:
+        self.time_s = time_s
+        self.kind = kind
+        self.active = active
+
+
+class Request(Event):
+    """What the device now wants: `stick`, `repeat`, `time`, or nothing."""
+
+    def __init__(self, time_s: int, wanted: str) -> None:
+        self.time_s = time_s
+        self.wanted = wanted
+
+
+class Notice(Event):
+    """Something to tell the wearer, by a short code."""
+
+    def __init__(self, time_s: int, code: str) -> None:
+        self.time_s = time_s
+        self.code = code

@@ -1,0 +1,117 @@
+"""The inputs of the error model, from the past alone. The trainer calls this same code."""
+
+from math import exp, log
+
+from .glucose import HI, LO, clip
+from .settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+PIVOT_MGDL = 150
+CHANGE_LIMIT_MILLI = 300
+
+_CHANGE_TAU_S = 1500
+_TREND_TAU_S = 480
+_LEVEL_TAU_S = 86400
+_LEVEL_LIMIT = 0.6
+_LONGEST_GAP_S = 2700
+
+
+class Sample:
+    """One reading and its features, as integers: they store exactly and cost a board little heap.
+
+    `change_milli` is the recent change of the log value, and `level_milli` the last day's mean of
+    log(value / 150), both in thousandths. `trend_centi` is in 0.01 mg/dL a minute; None after a gap.
+    `unusable` is empty, `warmup`, `lo` or `hi`.
+    """
+
+    def __init__(
+        self,
+        age_s: int,
+        value_deci: int,
+        change_milli: int,
+        level_milli: int,
+        trend_centi: int | None,
+        unusable: str,
+    ) -> None:
+        self.age_s = age_s
+        self.value_deci = value_deci
+        self.change_milli = change_milli
+        self.level_milli = level_milli
+        self.trend_centi = trend_centi
+        self.unusable = unusable
+
+    def sensor_mgdl(self) -> float:
+        return LO if self.unusable == "lo" else HI if self.unusable == "hi" else self.value_deci / 10
+
+    def save(self) -> "list[Any]":
+        return [
+            self.age_s,
+            self.value_deci,
+            self.change_milli,
+            self.level_milli,
+            self.trend_centi,
+            self.unusable,
+        ]
+
+
+class Features:
+    """Running features of one sensor. Each is an exponential mean, so the reading rate does not matter."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._age_s: int | None = None
+        self._value_mgdl = 0.0
+        self._change = 0.0
+        self._trend_mgdl_min: float | None = None
+        self._level = 0.0
+        self._level_weight = 0.0
+
+    def add(self, age_s: int, value_mgdl: float) -> Sample:
+        """Take the reading made `age_s` after the sensor started. Ages must rise."""
+        floor_mgdl = self._settings["sensor_floor_mgdl"]
+        ceiling_mgdl = self._settings["sensor_ceiling_mgdl"]
+        value_deci = round(clip(value_mgdl, floor_mgdl, ceiling_mgdl) * 10)
+        unusable = "lo" if value_deci <= floor_mgdl * 10 else "hi" if value_deci >= ceiling_mgdl * 10 else ""
+        if age_s < self._settings["warmup_min"] * 60:
+            return Sample(age_s, value_deci, 0, 0, None, unusable or "warmup")
+        self._advance(age_s, value_deci / 10)
+        return Sample(
+            age_s,
+            value_deci,
+            round(clip(self._change * 1000, -CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI)),
+            round(clip(self._level, -_LEVEL_LIMIT, _LEVEL_LIMIT) * 1000),
+            None if self._trend_mgdl_min is None else round(self._trend_mgdl_min * 100),
+            unusable,
+        )
+
+    def _advance(self, age_s: int, value_mgdl: float) -> None:
+        gap_s = 0 if self._age_s is None else age_s - self._age_s
+        if 0 < gap_s <= _LONGEST_GAP_S:
+            kept = exp(-gap_s / _CHANGE_TAU_S)
+            slope_per_s = log(value_mgdl / self._value_mgdl) / gap_s
+            self._change = kept * self._change + (1 - kept) * slope_per_s * _CHANGE_TAU_S
+            kept = exp(-gap_s / _TREND_TAU_S)
+            slope_mgdl_min = (value_mgdl - self._value_mgdl) * 60 / gap_s
+            self._trend_mgdl_min = kept * (self._trend_mgdl_min or 0.0) + (1 - kept) * slope_mgdl_min
+        else:
+            self._change, self._trend_mgdl_min = 0.0, None
+        self._level_weight = self._level_weight * exp(-gap_s / _LEVEL_TAU_S) + 1
+        self._level += (log(value_mgdl / PIVOT_MGDL) - self._level) / self._level_weight
+        self._age_s, self._value_mgdl = age_s, value_mgdl
+
+    def save(self) -> "list[Any]":
+        return [
+            self._age_s,
+            self._value_mgdl,
+            self._change,
+            self._trend_mgdl_min,
+            self._level,
+            self._level_weight,
+        ]
+
+    def load(self, saved: "list[Any]") -> None:
+        self._age_s, self._value_mgdl, self._change, self._trend_mgdl_min = saved[:4]
+        self._level, self._level_weight = saved[4:]

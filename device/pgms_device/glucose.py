@@ -1,0 +1,37 @@
+"""Glucose values: mg/dL floats, with the two infinities for results beyond a device's range."""
+
+LO = float("-inf")
+HI = float("inf")
+
+MGDL_PER_MMOLL = 18.01559
+METER_MIN_MGDL = 20
+METER_MAX_MGDL = 600
+AGREEMENT_CUT_MGDL = 100
+
+
+def is_number(value_mgdl: float) -> bool:
+    return LO < value_mgdl < HI
+
+
+def agrees(value_mgdl: float, reference_mgdl: float, limit: float) -> bool:
+    """Within `limit` mg/dL of a reference under 100, or `limit` per cent of a higher one."""
+    allowed_mgdl = limit * max(reference_mgdl, AGREEMENT_CUT_MGDL) / 100
+    # The slack keeps a pair that sits exactly on the limit inside it, whatever the float width.
+    return abs(value_mgdl - reference_mgdl) <= allowed_mgdl + 0.0001
+
+
+def error_pct(value_mgdl: float, reference_mgdl: float) -> float:
+    return 100 * (value_mgdl - reference_mgdl) / reference_mgdl
+
+
+def to_text(value_mgdl: float | None) -> str:
+    """The stored spelling: one decimal, `LO`, `HI`, or nothing."""
+    if value_mgdl is None:
+        return ""
+    if not is_number(value_mgdl):
+        return "LO" if value_mgdl == LO else "HI"
+    return f"{value_mgdl:.1f}"
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value

@@ -1,0 +1,45 @@
+"""What a bundle gives the firmware: a population curve and the tracker's constants."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+# name: (starter's value, least, most). Spreads are of log(finger-stick / corrected value).
+CONSTANTS = {
+    "bias_sd": (0.2, 0.02, 1.0),
+    "drift_sd": (0.09, 0.02, 1.0),
+    "drift_h": (150.0, 2.0, 1000.0),
+    "gain_sd": (0.08, 0.01, 0.4),
+    "lag_sd": (0.3, 0.02, 1.0),
+    "settling_sd": (0.05, 0.005, 0.5),
+    "noise_sd": (0.075, 0.02, 1.0),
+    "noise_mgdl": (5.0, 1.0, 50.0),
+    "moving_noise": (0.45, 0.1, 3.0),
+    "settling_mean": (0.0, -0.5, 0.5),
+    "level_slope": (0.0, -0.9, 0.9),
+    "lower_z": (1.7, 0.8, 5.0),
+    "upper_z": (1.7, 0.8, 5.0),
+}
+STARTER_CONSTANTS = {name: limits[0] for name, limits in CONSTANTS.items()}
+
+
+class Model:
+    """`correct(value_deci, change_milli)` is the curve; `name` ties a learned state to this model."""
+
+    def __init__(self, name: str, correct: "Callable[[int, int], int]", constants: dict[str, float]) -> None:
+        for key, (_, least, most) in CONSTANTS.items():
+            value = constants.get(key)
+            if not isinstance(value, (int, float)) or not least <= value <= most:
+                raise ValueError(f"tracker constant {key} must be from {least} to {most}")
+        self.name = name
+        self.correct = correct
+        self.constants = constants
+
+
+def no_curve(value_deci: int, change_milli: int) -> int:
+    return value_deci
+
+
+def starter() -> Model:
+    """For a sensor that nobody has trained on: no curve and a wide prior."""
+    return Model("starter", no_curve, STARTER_CONSTANTS)

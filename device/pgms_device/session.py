@@ -1,0 +1,114 @@
+"""One sensor's life on one person: its readings, its calibration and its state. Times are sensor ages."""
+
+from .calibration import HELD, Calibration
+from .events import Estimate, Pair
+from .features import Features, Sample
+from .glucose import HI, LO, METER_MAX_MGDL, agrees, error_pct
+from .history import History
+from .model import Model
+from .settings import Settings
+from .states import CALIBRATE, MEASURE, PERSONALIZE, Progress
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SHOWN_FROM_MGDL = 40
+_OVERDUE_SD_PER_DAY = 0.035
+_OVERDUE_SD_LIMIT = 1.0
+# Asking starts under the first trend and stops over the second.
+_FLAT_CENTI = 100
+_MOVING_CENTI = 200
+
+
+class Session:
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._settings = settings
+        self._features = Features(settings)
+        self.history = History()
+        self.calibration = Calibration(model)
+        self.progress = Progress(settings)
+        self._flat = False
+
+    def add(self, age_s: int, sensor_mgdl: float) -> Sample:
+        sample = self._features.add(age_s, sensor_mgdl)
+        self.history.add(sample)
+        self._flat = abs(sample.trend_centi or 0) <= (_MOVING_CENTI if self._flat else _FLAT_CENTI)
+        return sample
+
+    def estimate(self, time_s: int, sample: Sample) -> tuple[Estimate, float]:
+        """What to show, and the best value for the alerts, which go on when no number is shown."""
+        calibration, settings = self.calibration, self._settings
+        shown = Estimate(time_s, sample.sensor_mgdl())
+        overdue_s = self.overdue_s(sample.age_s)
+        shown.provisional = (
+            self.progress.state == CALIBRATE
+            or overdue_s > 0
+            or calibration.doubt != 0
+            or self.progress.unfit()
+        )
+        if sample.unusable in ("lo", "hi"):
+            shown.value_mgdl = shown.sensor_mgdl
+            shown.low_probability = float(sample.unusable == "lo")
+            return shown, shown.sensor_mgdl
+        belief = calibration.believe(sample)
+        value_mgdl = belief.value_mgdl()
+        shown.low_probability = calibration.probability_below(belief, settings["low_mgdl"])
+        extra_sd = min(max(overdue_s, 0) / 86400 * _OVERDUE_SD_PER_DAY, _OVERDUE_SD_LIMIT)
+        lower_mgdl, upper_mgdl = calibration.range_mgdl(belief, extra_sd)
+        if sample.unusable:
+            shown.reason = sample.unusable
+        elif value_mgdl < _SHOWN_FROM_MGDL or value_mgdl > METER_MAX_MGDL:
+            shown.value_mgdl = LO if value_mgdl < _SHOWN_FROM_MGDL else HI
+        elif 50 * (upper_mgdl - lower_mgdl) / value_mgdl > settings["withhold_width_pct"]:
+            shown.reason = "too_wide"
+        else:
+            shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl = value_mgdl, lower_mgdl, upper_mgdl
+            if sample.trend_centi is not None:
+                shown.trend_mgdl_min = sample.trend_centi * value_mgdl / sample.value_deci / 10
+        return shown, value_mgdl
+
+    def pair(self, time_s: int, sample: Sample, stick_mgdl: float) -> tuple[Pair, str]:
+        """Score the pair, then learn from it. Also returns the cause that it gives the state table."""
+        calibration = self.calibration
+        pair = Pair(time_s, sample.sensor_mgdl(), stick_mgdl, calibration.believe(sample).value_mgdl())
+        pair.error_before_pct = error_pct(pair.sensor_mgdl, stick_mgdl)
+        pair.error_after_pct = error_pct(pair.estimate_mgdl, stick_mgdl)
+        pair.within_limit = agrees(pair.estimate_mgdl, stick_mgdl, self._settings["limit_pct"])
+        same_reading = sample.age_s == calibration.paired_age_s
+        pair.outcome = calibration.learn(sample, stick_mgdl)
+        pair.shift_pct = error_pct(calibration.believe(sample).value_mgdl(), pair.estimate_mgdl)
+        if same_reading and pair.within_limit and self.progress.state != CALIBRATE:
+            return pair, ""  # matching a reading that was just learned from proves nothing
+        return pair, self.progress.count(pair.outcome != HELD, pair.within_limit, self.narrow(sample.age_s))
+
+    def narrow(self, age_s: int) -> bool:
+        return self.calibration.steady_width_pct(age_s) <= self._settings["recheck_width_pct"]
+
+    def overdue_s(self, age_s: int) -> int:
+        """Seconds since a check became due; negative before that."""
+        return age_s - (self.calibration.paired_age_s or 0) - self._settings["check_every_h"] * 3600
+
+    def wants_stick(self, age_s: int) -> bool:
+        """A pair is needed, and one taken now would be a good one."""
+        sample, state = self.history.latest(), self.progress.state
+        if state == MEASURE or sample is None or sample.unusable or not self._flat:
+            return False
+        paired_age_s = self.calibration.paired_age_s
+        gap_min = self._settings["personalize_gap_min" if state == PERSONALIZE else "pair_gap_min"]
+        return paired_age_s is None or age_s - paired_age_s >= gap_min * 60
+
+    def save_learned(self) -> "list[Any]":
+        return [self.calibration.save(), self.progress.save()]
+
+    def load_learned(self, saved: "list[Any]") -> None:
+        self.calibration.load(saved[0])
+        self.progress.load(saved[1])
+
+    def save_readings(self) -> "list[Any]":
+        return [self._features.save(), self.history.save(), self._flat]
+
+    def load_readings(self, saved: "list[Any]") -> None:
+        self._features.load(saved[0])
+        self.history.load(saved[1])
+        self._flat = saved[2]
