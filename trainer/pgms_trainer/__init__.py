@@ -1,0 +1,1 @@
+"""Recordings, accuracy and model fitting. Internal; the public API is `pgms`."""

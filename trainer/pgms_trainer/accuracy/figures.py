@@ -1,0 +1,104 @@
+"""Point accuracy, low alerts and range coverage of one method."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from pgms_device.glucose import AGREEMENT_CUT_MGDL
+
+from ..clusters import PAPER_EDGES_MGDL, cluster_of, labels
+from .grids import clarke, parkes, shares_pct
+from .scored import LOW_MGDL, Scored
+from .standards import Criterion, criteria
+
+_CLEARLY_NOT_LOW_MGDL = 90
+_AGREEMENT_LIMITS = (15, 20, 30, 40)
+_PAIRS_TO_JUDGE_A_RECORDING = 10
+_WORSE_POINTS = 2
+
+
+class Brief(TypedDict):
+    """A MARD never stands without the raw sensor's and the low alerts."""
+
+    label: str
+    pairs: int
+    mard_pct: float
+    raw_mard_pct: float
+    within_20_pct: float
+    lows: int
+    lows_alerted: int
+    false_low_alerts: int
+
+
+class Figures(Brief):
+    pairs_without_number: int
+    mard_interval_pct: list[float] | None
+    mad_mgdl: float
+    rmse_mgdl: float
+    bias_mgdl: float
+    extreme_errors_pct: list[float]
+    agreement_cut_mgdl: int
+    agreement_pct: dict[str, float]
+    range_coverage_pct: float | None
+    recordings_judged: int
+    recordings_made_worse: int
+    clarke_pct: dict[str, float]
+    parkes_type1_pct: dict[str, float]
+    parkes_type2_pct: dict[str, float]
+    clusters: list[Brief]
+    standards: list[Criterion]
+
+
+def brief(label: str, scored: Scored) -> Brief:
+    reference = scored.reference_mgdl
+    low = reference < LOW_MGDL
+    return Brief(
+        label=label,
+        pairs=len(scored),
+        mard_pct=float(np.abs(scored.error_pct).mean()),
+        raw_mard_pct=100 * float(np.mean(np.abs(scored.raw_mgdl - reference) / reference)),
+        within_20_pct=100 * float(scored.within(20).mean()),
+        lows=int(low.sum()),
+        lows_alerted=int(scored.low_alert[low].sum()),
+        false_low_alerts=int(scored.low_alert[reference >= _CLEARLY_NOT_LOW_MGDL].sum()),
+    )
+
+
+def by_recording(scored: Scored) -> list[Brief]:
+    return [
+        brief(name, scored.rows(scored.recording == name)) for name in np.unique(scored.recording).tolist()
+    ]
+
+
+def figures(label: str, scored: Scored) -> Figures:
+    """`scored` must hold at least one pair."""
+    reference, value = scored.reference_mgdl, scored.value_mgdl
+    resampled = scored.resampled_means(np.abs(scored.error_pct))
+    inside = (scored.lower_mgdl <= reference) & (reference <= scored.upper_mgdl)
+    judged = [each for each in by_recording(scored) if each["pairs"] >= _PAIRS_TO_JUDGE_A_RECORDING]
+    cluster = cluster_of(PAPER_EDGES_MGDL, scored.raw_mgdl)
+    return {
+        **brief(label, scored),
+        "pairs_without_number": int((~np.isfinite(scored.shown_mgdl)).sum()),
+        "mard_interval_pct": None if resampled is None else np.quantile(resampled, [0.025, 0.975]).tolist(),
+        "mad_mgdl": float(np.abs(value - reference).mean()),
+        "rmse_mgdl": float(np.sqrt(np.mean((value - reference) ** 2))),
+        "bias_mgdl": float(np.mean(value - reference)),
+        "extreme_errors_pct": [float(scored.error_pct.min()), float(scored.error_pct.max())],
+        "agreement_cut_mgdl": AGREEMENT_CUT_MGDL,
+        "agreement_pct": {f"{n}/{n}": 100 * float(scored.within(n).mean()) for n in _AGREEMENT_LIMITS},
+        "range_coverage_pct": 100 * float(inside.mean()) if np.isfinite(scored.lower_mgdl).any() else None,
+        "recordings_judged": len(judged),
+        "recordings_made_worse": sum(
+            each["mard_pct"] > each["raw_mard_pct"] + _WORSE_POINTS for each in judged
+        ),
+        "clarke_pct": shares_pct(clarke(reference, value)),
+        "parkes_type1_pct": shares_pct(parkes(reference, value, 1)),
+        "parkes_type2_pct": shares_pct(parkes(reference, value, 2)),
+        "clusters": [
+            brief(name, scored.rows(cluster == number))
+            for number, name in enumerate(labels(PAPER_EDGES_MGDL))
+            if (cluster == number).any()
+        ],
+        "standards": criteria(scored),
+    }

@@ -1,0 +1,94 @@
+"""The population curve: cluster models, blended at their edges, smoothed and made monotone.
+
+It needs NumPy alone, so the same code serves scikit-learn's models and their ONNX copies.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgms_device.features import CHANGE_LIMIT_MILLI, PIVOT_MGDL
+from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL
+
+from .clusters import cluster_weights
+from .recording import Floats
+
+Inputs = NDArray[np.float32]
+Predict = Callable[[Inputs], Floats]
+
+INPUT_NAMES = ("log_value", "change")
+CHANGE_STEP_MILLI = 20
+CHANGES_MILLI = np.arange(-CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI + 1, CHANGE_STEP_MILLI)
+VALUES_MGDL = np.arange(METER_MIN_MGDL, METER_MAX_MGDL + 1, 2, dtype=np.float64)
+
+_SMOOTHING_SD_LOG = 0.05
+# No stretch of the curve is flatter than this slope on log axes, so a falling sensor always shows as a fall.
+_LEAST_SLOPE = 0.25
+_LARGEST_MGDL = 1000
+
+
+def inputs_of(value_mgdl: Floats, change: Floats) -> Inputs:
+    return np.column_stack([np.log(value_mgdl / PIVOT_MGDL), change]).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class ErrorModels:
+    """Predicts log(finger-stick / sensor): a shared model, plus what each cluster's own model adds.
+
+    Inputs are held within `least` and `most`, the span of the training data.
+    """
+
+    edges_mgdl: tuple[float, ...]
+    least: tuple[float, ...]
+    most: tuple[float, ...]
+    shared: Predict
+    clusters: tuple[Predict | None, ...]
+
+    def held_in_span(self, inputs: Inputs) -> Inputs:
+        return np.clip(inputs, self.least, self.most).astype(np.float32)
+
+    def __call__(self, inputs: Inputs) -> Floats:
+        weights = cluster_weights(self.edges_mgdl, inputs[:, 0].astype(np.float64))
+        inputs = self.held_in_span(inputs)
+        error = np.array(self.shared(inputs), dtype=np.float64)
+        for weight, predict in zip(weights, self.clusters, strict=True):
+            rows = weight > 0
+            if predict is not None and rows.any():
+                error[rows] += weight[rows] * predict(inputs[rows])
+        return error
+
+
+class Curve:
+    """The corrected value by sensor value and recent change. Columns are predicted when first needed."""
+
+    def __init__(self, models: Predict) -> None:
+        self._models = models
+        self._columns: dict[int, Floats] = {}
+        distance = np.subtract.outer(np.log(VALUES_MGDL), np.log(VALUES_MGDL))
+        kernel = np.exp(-0.5 * (distance / _SMOOTHING_SD_LOG) ** 2) / VALUES_MGDL
+        self._smoother = kernel / kernel.sum(axis=1, keepdims=True)
+
+    def correct(self, value_deci: int, change_milli: int) -> int:
+        """The firmware's interface, as the table has it."""
+        return round(10 * float(self.at(np.array([value_deci / 10]), change_milli)[0]))
+
+    def at(self, value_mgdl: Floats, change_milli: int) -> Floats:
+        across = min(max(change_milli + CHANGE_LIMIT_MILLI, 0), 2 * CHANGE_LIMIT_MILLI)
+        column, rest = divmod(across, CHANGE_STEP_MILLI)
+        corrected_mgdl = self._column(column)
+        if rest:
+            share = rest / CHANGE_STEP_MILLI
+            corrected_mgdl = (1 - share) * corrected_mgdl + share * self._column(column + 1)
+        return np.asarray(np.interp(value_mgdl, VALUES_MGDL, corrected_mgdl))
+
+    def _column(self, column: int) -> Floats:
+        if column not in self._columns:
+            change = np.full(len(VALUES_MGDL), CHANGES_MILLI[column] / 1000)
+            error = self._smoother @ self._models(inputs_of(VALUES_MGDL, change))
+            rising = error + (1 - _LEAST_SLOPE) * np.log(VALUES_MGDL)
+            # Where the curve dips, the values to its left come down: the safe side for a low.
+            rising = np.minimum.accumulate(rising[::-1])[::-1]
+            self._columns[column] = np.minimum(np.exp(rising) * VALUES_MGDL**_LEAST_SLOPE, _LARGEST_MGDL)
+        return self._columns[column]

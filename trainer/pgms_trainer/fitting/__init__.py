@@ -1,0 +1,1 @@
+"""From recordings to a population curve and tracker constants."""

@@ -1,0 +1,50 @@
+"""Splits that keep what is scored out of what is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.model_selection import GroupKFold
+
+from .recording import Recording
+
+FOLD_COUNT = 5
+_TRAINING_SHARE = 2 / 3
+
+
+@dataclass(frozen=True)
+class Fold:
+    """`held_out` holds each recording with the time from which it is scored (None: all of it)."""
+
+    training: list[Recording]
+    held_out: list[tuple[Recording, int | None]]
+
+
+def split(recordings: Sequence[Recording]) -> tuple[str, list[Fold]]:
+    """The folds, and how they were made, in words."""
+    paired = [recording for recording in recordings if len(recording.pairs)]
+    people = np.array([recording.person for recording in paired for _ in range(len(recording.pairs))])
+    if len(set(people)) < FOLD_COUNT:
+        method = "split by time (under five people): trained on each person's first two thirds of pairs"
+        return method, [_by_time(paired)]
+    folds = []
+    for _, rows in GroupKFold(FOLD_COUNT).split(people, groups=people):
+        held_out = set(people[rows])
+        folds.append(
+            Fold(
+                [recording for recording in paired if recording.person not in held_out],
+                [(recording, None) for recording in paired if recording.person in held_out],
+            )
+        )
+    return "five folds by person", folds
+
+
+def _by_time(recordings: list[Recording]) -> Fold:
+    times_s: dict[str, list[int]] = {}
+    for recording in recordings:
+        times_s.setdefault(recording.person, []).extend(recording.sensor.time_s[recording.pairs.reading])
+    cut_s = {person: int(sorted(own)[int(len(own) * _TRAINING_SHARE)]) for person, own in times_s.items()}
+    return Fold(
+        [recording.before(cut_s[recording.person]) for recording in recordings],
+        [(recording, cut_s[recording.person]) for recording in recordings],
+    )
