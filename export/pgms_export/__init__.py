@@ -1,0 +1,1 @@
+"""Fitted models to a bundle. Internal; the public API is `pgms`."""

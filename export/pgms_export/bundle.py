@@ -1,0 +1,145 @@
+"""A bundle in memory and on disk. docs/formats.md describes the folder."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pgms_device.model import Model
+from pgms_device.table import Table
+from pgms_trainer.curve import Curve, ErrorModels, Predict
+from pgms_trainer.errors import InputError
+from pgms_trainer.files import check_folder, write_atomically
+
+FORMAT = "pgms-bundle"
+VERSION = 1
+MANIFEST = "manifest.json"
+BACKENDS = ("table", "onnx")
+
+_FILE_NAME = re.compile(r"[a-z0-9-]+\.(onnx|bin)")
+_LARGEST_FILE_BYTES = 256 * 1024**2
+
+
+def digest(content: object) -> str:
+    data = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
+    return hashlib.sha256(data).hexdigest()
+
+
+def file_name(stem: str, suffix: str, data: bytes) -> str:
+    """Named by content, so that new files never overwrite those of the manifest in force."""
+    return f"{stem}-{digest(data)[:8]}{suffix}"
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """`manifest` is without its checksums, which follow from the rest."""
+
+    manifest: dict[str, Any]
+    files: dict[str, bytes]
+
+    @property
+    def table(self) -> bytes:
+        return self.files[self.manifest["table"]["file"]]
+
+    @property
+    def hash(self) -> str:
+        return str(self._sealed()["checksum"])
+
+    def curve(self) -> Curve:
+        clusters, inputs = self.manifest["clusters"], self.manifest["inputs"]
+        return Curve(
+            ErrorModels(
+                tuple(cluster["up_to_mgdl"] for cluster in clusters[:-1]),
+                tuple(each["least"] for each in inputs),
+                tuple(each["most"] for each in inputs),
+                self._predictor(self.manifest["shared"]["file"]),
+                tuple(self._predictor(cluster["file"]) if cluster["file"] else None for cluster in clusters),
+            )
+        )
+
+    def model(self, backend: str = "table") -> Model:
+        """What the firmware runs. Its name leaves the table out: a resized table is the same model."""
+        correct = Table(self.table).correct if backend == "table" else self.curve().correct
+        name = digest([self.manifest[key] for key in ("inputs", "shared", "clusters", "tracker")])[:12]
+        return Model(name, correct, self.manifest["tracker"])
+
+    def save(self, folder: Path) -> None:
+        """The manifest goes last, so a crash leaves the old bundle or the new one."""
+        old_files = replaceable_files(folder)
+        for name, data in self.files.items():
+            write_atomically(folder / name, data)
+        write_atomically(folder / MANIFEST, json.dumps(self._sealed(), indent=1).encode() + b"\n")
+        for name in old_files - self.files.keys():
+            (folder / name).unlink(missing_ok=True)
+
+    def _sealed(self) -> dict[str, Any]:
+        manifest = self.manifest | {
+            "files": {name: digest(data) for name, data in sorted(self.files.items())}
+        }
+        return manifest | {"checksum": digest(manifest)}
+
+    def _predictor(self, name: str) -> Predict:
+        from .onnx_runtime import predictor  # the table alone must work without loading onnxruntime
+
+        try:
+            return predictor(self.files[name])
+        except Exception as error:  # onnxruntime's errors share no base class
+            raise InputError(f"{name}: onnxruntime cannot load this model ({error})") from error
+
+
+def load(folder: Path) -> Bundle:
+    path = folder / MANIFEST
+    if not path.is_file():
+        cause = f"it has no {MANIFEST}" if folder.exists() else "no such folder"
+        raise InputError(f"{folder}: not a bundle ({cause}); `pgms train` makes one")
+    manifest = _read_manifest(path)
+    if manifest.get("version") != VERSION:
+        raise InputError(f"{path}: bundle version {manifest.get('version')!r} needs a newer PGMS")
+    if manifest.pop("checksum", None) != digest(manifest):
+        raise InputError(f"{path}: damaged or edited (its checksum does not match)")
+    try:
+        files = {name: _read_checked(folder, name, sha) for name, sha in manifest.pop("files").items()}
+        bundle = Bundle(manifest, files)
+        bundle.model()
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: not a valid manifest ({error})") from error
+    return bundle
+
+
+def replaceable_files(folder: Path) -> set[str]:
+    """The files of the bundle that is in `folder`. Another program's manifest there is refused."""
+    check_folder(folder)
+    if not (folder / MANIFEST).exists():
+        return set()
+    try:
+        files = _read_manifest(folder / MANIFEST).get("files")
+    except InputError as error:
+        raise InputError(f"{error}; it is left as it is, so choose another folder") from error
+    return {name for name in files if _FILE_NAME.fullmatch(name)} if isinstance(files, dict) else set()
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(_read(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: damaged ({error})") from error
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{path}: not the manifest of a PGMS bundle")
+    return manifest
+
+
+def _read_checked(folder: Path, name: str, sha: str) -> bytes:
+    if not _FILE_NAME.fullmatch(name):
+        raise ValueError(f"{name!r} is not a plain file name")
+    data = _read(folder / name)
+    if digest(data) != sha:
+        raise InputError(f"{folder / name}: damaged (its checksum does not match the manifest)")
+    return data
+
+
+def _read(path: Path) -> bytes:
+    if not path.is_file() or path.stat().st_size > _LARGEST_FILE_BYTES:
+        raise InputError(f"{path}: missing, or too large for a bundle")
+    return path.read_bytes()

@@ -1,0 +1,35 @@
+"""scikit-learn to ONNX, checked row by row: a conversion can be wrong without any warning."""
+
+import numpy as np
+from skl2onnx import convert_sklearn
+from skl2onnx.common.data_types import FloatTensorType
+from sklearn.base import BaseEstimator
+
+from pgms_trainer.curve import Inputs
+
+from .errors import ParityError
+from .onnx_runtime import INPUT_NAME, predictor
+
+_OPSETS = {"": 18, "ai.onnx.ml": 3}
+# In log(finger-stick / sensor): 0.02 mg/dL at 200.
+_LARGEST_DIFFERENCE = 1e-4
+
+
+def convert(name: str, estimator: BaseEstimator, inputs: Inputs) -> tuple[bytes, float]:
+    """The model's bytes, and its largest difference from scikit-learn on `inputs`."""
+    types = [(INPUT_NAME, FloatTensorType([None, inputs.shape[1]]))]
+    model = convert_sklearn(estimator, name, types, target_opset=_OPSETS)
+    # The converter lists these in the order of a set, which would change the bytes from run to run.
+    model.opset_import.sort(key=lambda opset: opset.domain)
+    data: bytes = model.SerializeToString(deterministic=True)
+    return data, check(name, data, estimator, inputs)
+
+
+def check(name: str, data: bytes, estimator: BaseEstimator, inputs: Inputs) -> float:
+    difference = float(np.abs(predictor(data)(inputs) - estimator.predict(inputs)).max())
+    if not difference <= _LARGEST_DIFFERENCE:
+        raise ParityError(
+            f"the ONNX model {name} differs from scikit-learn by {difference:.2g} "
+            f"(limit {_LARGEST_DIFFERENCE:g}); nothing was written"
+        )
+    return difference
