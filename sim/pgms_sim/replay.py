@@ -1,0 +1,106 @@
+"""Replays a recording through the firmware core on a virtual clock."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgms_device.core import Device
+from pgms_device.glucose import to_text
+from pgms_device.model import Model
+from pgms_device.settings import Settings
+from pgms_trainer.accuracy.scored import Scored, at_pairs
+from pgms_trainer.files import as_cell, csv_text
+from pgms_trainer.recording import Flags, Floats, Recording
+from pgms_trainer.schedule import on_schedule
+
+from . import feed
+
+COLUMNS = (
+    "recording",
+    "time",
+    "state",
+    "sensor",
+    "reference",
+    "given",
+    "estimate",
+    "lower",
+    "upper",
+    "alert",
+)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What the device showed at each reading (NaN: nothing), and which finger-sticks it was `given`."""
+
+    recording: Recording
+    state: NDArray[np.str_]
+    estimate_mgdl: Floats
+    lower_mgdl: Floats
+    upper_mgdl: Floats
+    alert: NDArray[np.str_]
+    provisional: Flags
+    given: Flags
+
+    def scored(self) -> Scored:
+        return at_pairs(
+            self.recording, self.estimate_mgdl, (self.lower_mgdl, self.upper_mgdl), self.alert == "low"
+        )
+
+
+def script(recording: Recording, stick_every_s: int | None) -> list[tuple[int, int, float]]:
+    """The rows for `feed`. At equal times the reading comes first, so it is shown before its finger-stick."""
+    kinds = np.full(len(recording.sticks), feed.OFFER)
+    if stick_every_s is not None:
+        kinds = np.where(on_schedule(recording.sticks.time_s, stick_every_s), feed.GIVE, feed.WITHHOLD)
+    readings = zip(recording.sensor.time_s.tolist(), recording.sent_mgdl.tolist(), strict=True)
+    rows = [(time_s, feed.READING, value) for time_s, value in readings]
+    rows += [
+        (time_s, kind, value) for (time_s, value), kind in zip(recording.sticks, kinds.tolist(), strict=True)
+    ]
+    return sorted(rows, key=lambda row: row[0])
+
+
+def replay(recording: Recording, model: Model, settings: Settings, stick_every_s: int | None) -> Replay:
+    """Without `stick_every_s`, the device gets the next recorded finger-stick whenever it is asking."""
+    return gather(recording, list(feed.feed(Device(model, settings), script(recording, stick_every_s))))
+
+
+def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
+    given = np.array([row for row in shown if isinstance(row, bool)], dtype=bool)
+    rows = [row for row in shown if not isinstance(row, bool)]
+    state, estimate, lower, upper, alert, provisional = zip(*rows, strict=True)
+    # Rounded as readings.csv has them, so that every figure can be recomputed from that file.
+    value_mgdl, lower_mgdl, upper_mgdl = np.array([estimate, lower, upper], dtype=np.float64).round(1)
+    return Replay(
+        recording,
+        np.array(state),
+        value_mgdl,
+        lower_mgdl,
+        upper_mgdl,
+        np.array(alert),
+        np.array(provisional),
+        given,
+    )
+
+
+def readings_csv(replays: Sequence[Replay]) -> str:
+    return csv_text(COLUMNS, (row for each in replays for row in _rows(each)))
+
+
+def _rows(played: Replay) -> Iterator[list[str]]:
+    recording = played.recording
+    sticks: dict[int, tuple[float, bool]] = {}
+    # Of several finger-sticks at one reading, the row shows the first that was given, or else the first.
+    for stick in np.argsort(~played.given, kind="stable").tolist():
+        value = float(recording.sticks.mgdl[stick]), bool(played.given[stick])
+        sticks.setdefault(int(recording.reading_of_stick[stick]), value)
+    numbers = np.column_stack([played.estimate_mgdl, played.lower_mgdl, played.upper_mgdl]).tolist()
+    name, states, alerts = as_cell(recording.name), played.state.tolist(), played.alert.tolist()
+    for row, (time_s, sensor_mgdl) in enumerate(recording.sensor):
+        stick_mgdl, given = sticks.get(row, (None, False))
+        pair = [to_text(sensor_mgdl), to_text(stick_mgdl), str(int(given))]
+        shown = [to_text(value) if value == value else "" for value in numbers[row]]
+        yield [name, recording.clock.text(time_s), states[row], *pair, *shown, alerts[row]]

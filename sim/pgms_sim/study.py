@@ -1,0 +1,110 @@
+"""Scores replays beside the baselines, alone or in cross-validation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+import numpy as np
+
+from pgms_device.model import Model
+from pgms_device.settings import Settings
+from pgms_device.states import STATES
+from pgms_trainer.accuracy import baselines
+from pgms_trainer.accuracy.figures import Brief, Figures, by_recording, figures
+from pgms_trainer.accuracy.scored import Scored, at_pairs, join
+from pgms_trainer.folds import Fold
+from pgms_trainer.recording import Flags, Recording
+
+from .replay import Replay, replay
+
+METHODS = {
+    "raw": "Raw sensor",
+    "last_offset": "Last offset",
+    "xdrip": "xDrip+ classic",
+    "tracker": "Tracker alone",
+    "pgms_onnx": "PGMS (ONNX)",
+    "pgms": "PGMS",
+}
+
+
+class Summary(TypedDict):
+    """`methods` is empty when no finger-stick could be scored."""
+
+    people: int
+    recordings: int
+    readings: int
+    pairs: int
+    synthetic: bool
+    stick_every_h: float | None
+    sticks_given: int
+    sticks_per_day: float
+    time_in_state_pct: dict[str, float]
+    time_in_low_alert_pct: float
+    time_without_estimate_pct: float
+    methods: dict[str, Figures]
+    by_recording: list[Brief]
+
+
+@dataclass
+class Study:
+    settings: Settings
+    stick_every_s: int | None
+    replays: list[Replay] = field(default_factory=list)
+    _parts: dict[str, list[Scored]] = field(default_factory=dict)
+
+    def play(self, recording: Recording, model: Model) -> Replay:
+        return replay(recording, model, self.settings, self.stick_every_s)
+
+    def add(self, played: Replay, rivals: dict[str, Replay] | None = None, from_s: int | None = None) -> None:
+        """Score one replay from `from_s` on. The simple baselines get the finger-sticks that it got."""
+        recording = played.recording
+        self.replays.append(played)
+        methods = {
+            "raw": at_pairs(recording, recording.raw_mgdl),
+            "last_offset": at_pairs(recording, baselines.last_offset(recording, played.given)),
+            "xdrip": at_pairs(recording, baselines.xdrip_classic(recording, played.given)),
+            **{key: rival.scored() for key, rival in (rivals or {}).items()},
+            "pgms": played.scored(),
+        }
+        counted = recording.sensor.time_s[recording.pairs.reading] >= (from_s or 0)
+        for key, scored in methods.items():
+            self._parts.setdefault(key, []).append(scored.rows(counted))
+
+    def add_fold(self, fold: Fold, train: Callable[[Sequence[Recording]], dict[str, Model]]) -> None:
+        """`train` sees the fold's training recordings alone, and returns a model by method."""
+        models = train(fold.training)
+        for recording, from_s in fold.held_out:
+            replays = {key: self.play(recording, model) for key, model in models.items()}
+            self.add(replays.pop("pgms"), replays, from_s)
+
+    def scored(self, method: str) -> Scored:
+        return join(self._parts[method])
+
+    def summary(self) -> Summary:
+        recordings = [played.recording for played in self.replays]
+        # Each reading stands for its sensor's usual interval, so gaps count for nothing.
+        span_s = np.concatenate([np.full(len(each.sensor), each.interval_s or 300) for each in recordings])
+
+        def time_pct(flags: Flags) -> float:
+            return 100 * float(np.average(flags, weights=span_s))
+
+        states = np.concatenate([played.state for played in self.replays])
+        given = sum(int(played.given.sum()) for played in self.replays)
+        pairs = len(self.scored("pgms"))
+        return Summary(
+            people=len({recording.person for recording in recordings}),
+            recordings=len(recordings),
+            readings=len(span_s),
+            pairs=pairs,
+            synthetic=any(recording.synthetic for recording in recordings),
+            stick_every_h=None if self.stick_every_s is None else self.stick_every_s / 3600,
+            sticks_given=given,
+            sticks_per_day=given / float(span_s.sum() / 86400),
+            time_in_state_pct={state: time_pct(states == state) for state in STATES},
+            time_in_low_alert_pct=time_pct(np.concatenate([each.alert == "low" for each in self.replays])),
+            time_without_estimate_pct=time_pct(
+                np.isnan(np.concatenate([e.estimate_mgdl for e in self.replays]))
+            ),
+            methods={key: figures(METHODS[key], self.scored(key)) for key in self._parts if pairs},
+            by_recording=by_recording(self.scored("pgms")),
+        )
