@@ -5,7 +5,7 @@ from math import exp, log, sqrt
 from .features import PIVOT_MGDL, Sample
 from .glucose import METER_MAX_MGDL, METER_MIN_MGDL, clip
 from .model import Model
-from .tracker import Tracker, loadings, noise_variance
+from .tracker import POPULATION_SLOPES, Tracker, loadings, noise_variance, population_terms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,20 +15,22 @@ LEARNED = "learned"
 HELD = "held"
 CONFIRMED = "confirmed"
 
-TAIL_DEGREES = 5
+TAIL_DEGREES = 10
 _OUTLIER_Z = 3.5
 # Under a wide prior, even a twofold error is fewer deviations than that.
 _OUTLIER_LOG = 0.55
+_DOUBT_TAU_S = 7200
 _FAST_CENTI = 200
 _LOGIT_95 = 2.9444
 
 
 class Belief:
-    """The distribution of log glucose at one sample."""
+    """The distribution of log glucose at one sample, and how far away a doubted finger-stick puts it."""
 
-    def __init__(self, centre: float, sd: float) -> None:
+    def __init__(self, centre: float, sd: float, doubt: float) -> None:
         self.centre = centre
         self.sd = sd
+        self.doubt = doubt
 
     def value_mgdl(self) -> float:
         """The value with the least expected relative error, which lies a little under the median."""
@@ -42,6 +44,7 @@ class Calibration:
         self._tracker = Tracker(model.constants)
         # The log distance to a finger-stick that is too far off to believe without a repeat.
         self.doubt = 0.0
+        self._doubted_age_s = 0
         self._held: list[Any] | None = None
         self.paired_age_s: int | None = None
 
@@ -49,28 +52,33 @@ class Calibration:
         base_mgdl = self._base_mgdl(sample)
         mean, variance = self._tracker.predict(sample.age_s, loadings(sample, base_mgdl))
         variance += noise_variance(self._constants, sample, base_mgdl)
-        return Belief(self._prior_log(sample, base_mgdl) + mean, sqrt(variance))
+        # What explains a wild pair is mostly brief: a dirty finger, a fast change, pressure on the sensor.
+        doubt = self.doubt and self.doubt * exp(-max(sample.age_s - self._doubted_age_s, 0) / _DOUBT_TAU_S)
+        return Belief(self._prior_log(sample, base_mgdl) + mean, sqrt(variance), doubt)
 
     def range_mgdl(self, belief: Belief, extra_sd: float) -> tuple[float, float]:
         """The 90 % range. While a finger-stick is in doubt, the range allows for it being right."""
         sd = sqrt(belief.sd * belief.sd + extra_sd * extra_sd)
-        lower = belief.centre + min(self.doubt, 0) - self._constants["lower_z"] * sd
-        upper = belief.centre + max(self.doubt, 0) + self._constants["upper_z"] * sd
+        lower = belief.centre + min(belief.doubt, 0) - self._constants["lower_z"] * sd
+        upper = belief.centre + max(belief.doubt, 0) + self._constants["upper_z"] * sd
         return exp(lower), exp(upper)
 
-    def steady_width_pct(self, age_s: int) -> float:
-        """Half the range at a flat 150 mg/dL: how well the sensor is known, whatever glucose is doing."""
-        belief = self.believe(Sample(age_s, PIVOT_MGDL * 10, 0, 0, 0, ""))
-        lower_mgdl, upper_mgdl = self.range_mgdl(belief, 0)
+    def width_pct(self, belief: Belief, extra_sd: float) -> float:
+        """Half the range, leaving a doubted finger-stick aside."""
+        lower_mgdl, upper_mgdl = self.range_mgdl(Belief(belief.centre, belief.sd, 0), extra_sd)
         return 50 * (upper_mgdl - lower_mgdl) / belief.value_mgdl()
+
+    def steady_width_pct(self, age_s: int) -> float:
+        """The width at a flat 150 mg/dL: how well the sensor is known, whatever glucose is doing."""
+        return self.width_pct(self.believe(Sample(age_s, PIVOT_MGDL * 10, 0, 0, 0, "")), 0)
 
     def probability_below(self, belief: Belief, limit_mgdl: float) -> float:
         """Logistic tails, scaled so that the lower end of the range is the 5 % point."""
         scale = self._constants["lower_z"] * belief.sd / _LOGIT_95
         distance = belief.centre - log(limit_mgdl)
         probability = _logistic(-distance / scale)
-        if self.doubt < 0:
-            probability = (probability + _logistic(-(distance + self.doubt) / scale)) / 2
+        if belief.doubt < 0:
+            probability = (probability + _logistic(-(distance + belief.doubt) / scale)) / 2
         return probability
 
     def learn(self, sample: Sample, stick_mgdl: float) -> str:
@@ -86,10 +94,17 @@ class Calibration:
             self._update(sample, stick_mgdl)
             return CONFIRMED
         if _is_wild(miss, belief):
-            self._held, self.doubt = [sample.save(), stick_mgdl], miss
+            self._held, self.doubt, self._doubted_age_s = [sample.save(), stick_mgdl], miss, sample.age_s
             return HELD
         self._update(sample, stick_mgdl)
         return LEARNED
+
+    def give_up_waiting(self, age_s: int) -> None:
+        """No repeat came, so a held pair counts for the little that it is worth. The doubt stays."""
+        if self._held and age_s - self._doubted_age_s >= _DOUBT_TAU_S:
+            sample, stick_mgdl = Sample(*self._held[0]), self._held[1]
+            self._update(sample, stick_mgdl)
+            self._held, self.doubt = None, log(stick_mgdl) - self.believe(sample).centre
 
     def contradicted_by(self, sample: Sample, bound_mgdl: float) -> bool:
         """A meter's LO or HI teaches nothing, but one far from the estimate casts doubt on the sensor."""
@@ -97,7 +112,7 @@ class Calibration:
         miss = log(clip(bound_mgdl, METER_MIN_MGDL, METER_MAX_MGDL)) - belief.centre
         if not _is_wild(miss, belief):
             return False
-        self._held, self.doubt = None, miss
+        self._held, self.doubt, self._doubted_age_s = None, miss, sample.age_s
         return True
 
     def _update(self, sample: Sample, stick_mgdl: float) -> None:
@@ -118,14 +133,17 @@ class Calibration:
         return max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
 
     def _prior_log(self, sample: Sample, base_mgdl: float) -> float:
-        return log(base_mgdl) + self._constants["level_slope"] * sample.level_milli / 1000
+        prior_log = log(base_mgdl)
+        for name, term in zip(POPULATION_SLOPES, population_terms(sample)):
+            prior_log += self._constants[name] * term
+        return prior_log
 
     def save(self) -> "list[Any]":
-        return [self._tracker.save(), self.doubt, self._held, self.paired_age_s]
+        return [self._tracker.save(), self.doubt, self._doubted_age_s, self._held, self.paired_age_s]
 
     def load(self, saved: "list[Any]") -> None:
         self._tracker.load(saved[0])
-        self.doubt, self._held, self.paired_age_s = saved[1:]
+        self.doubt, self._doubted_age_s, self._held, self.paired_age_s = saved[1:]
 
 
 def _is_wild(miss: float, belief: Belief) -> bool:

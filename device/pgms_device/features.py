@@ -12,9 +12,9 @@ if TYPE_CHECKING:
 PIVOT_MGDL = 150
 CHANGE_LIMIT_MILLI = 300
 
-_CHANGE_TAU_S = 1500
+_CHANGE_TAU_S = 1200
 _TREND_TAU_S = 480
-_LEVEL_TAU_S = 86400
+_LEVEL_TAU_S = 3 * 86400
 _LEVEL_LIMIT = 0.6
 _LONGEST_GAP_S = 2700
 
@@ -22,7 +22,7 @@ _LONGEST_GAP_S = 2700
 class Sample:
     """One reading and its features, as integers: they store exactly and cost a board little heap.
 
-    `change_milli` is the recent change of the log value, and `level_milli` the last day's mean of
+    `change_milli` is the recent change of the log value, and `level_milli` the last days' mean of
     log(value / 150), both in thousandths. `trend_centi` is in 0.01 mg/dL a minute; None after a gap.
     `unusable` is empty, `warmup`, `lo` or `hi`.
     """

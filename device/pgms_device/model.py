@@ -17,6 +17,7 @@ CONSTANTS = {
     "moving_noise": (0.45, 0.1, 3.0),
     "settling_mean": (0.0, -0.5, 0.5),
     "level_slope": (0.0, -0.9, 0.9),
+    "trend_slope": (0.0, -0.9, 0.9),
     "lower_z": (1.7, 0.8, 5.0),
     "upper_z": (1.7, 0.8, 5.0),
 }

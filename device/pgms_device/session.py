@@ -33,6 +33,7 @@ class Session:
     def add(self, age_s: int, sensor_mgdl: float) -> Sample:
         sample = self._features.add(age_s, sensor_mgdl)
         self.history.add(sample)
+        self.calibration.give_up_waiting(age_s)
         self._flat = abs(sample.trend_centi or 0) <= (_MOVING_CENTI if self._flat else _FLAT_CENTI)
         return sample
 
@@ -55,15 +56,15 @@ class Session:
         value_mgdl = belief.value_mgdl()
         shown.low_probability = calibration.probability_below(belief, settings["low_mgdl"])
         extra_sd = min(max(overdue_s, 0) / 86400 * _OVERDUE_SD_PER_DAY, _OVERDUE_SD_LIMIT)
-        lower_mgdl, upper_mgdl = calibration.range_mgdl(belief, extra_sd)
         if sample.unusable:
             shown.reason = sample.unusable
         elif value_mgdl < _SHOWN_FROM_MGDL or value_mgdl > METER_MAX_MGDL:
             shown.value_mgdl = LO if value_mgdl < _SHOWN_FROM_MGDL else HI
-        elif 50 * (upper_mgdl - lower_mgdl) / value_mgdl > settings["withhold_width_pct"]:
+        elif calibration.width_pct(belief, extra_sd) > settings["withhold_width_pct"]:
             shown.reason = "too_wide"
         else:
-            shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl = value_mgdl, lower_mgdl, upper_mgdl
+            shown.value_mgdl = value_mgdl
+            shown.lower_mgdl, shown.upper_mgdl = calibration.range_mgdl(belief, extra_sd)
             if sample.trend_centi is not None:
                 shown.trend_mgdl_min = sample.trend_centi * value_mgdl / sample.value_deci / 10
         return shown, value_mgdl

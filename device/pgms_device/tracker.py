@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 
 SPREADS = ("bias_sd", "drift_sd", "gain_sd", "lag_sd", "settling_sd")
 BIAS, DRIFT, GAIN, LAG, SETTLING = 0, 1, 2, 3, 4
+POPULATION_SLOPES = ("settling_mean", "level_slope", "trend_slope")
 
 _TERMS = (BIAS, DRIFT, GAIN, LAG, SETTLING)
-_SETTLING_TAU_S = 86400
+_SETTLING_TAU_S = 43200
+_TREND_SPAN_MIN = 15
 # A gain is learned at ordinary levels: it is not extrapolated into lows, and cannot flatten the response.
 _GAIN_FROM_MGDL = 70
 _GAIN_LIMIT = 0.4
@@ -28,6 +30,12 @@ def loadings(sample: Sample, base_mgdl: float) -> list[float]:
     """How much of each term is in this sample's error. `base_mgdl` is the curve's value for it."""
     gain = log(max(base_mgdl, _GAIN_FROM_MGDL) / PIVOT_MGDL)
     return [1.0, 1.0, gain, sample.change_milli / 1000, exp(-sample.age_s / _SETTLING_TAU_S)]
+
+
+def population_terms(sample: Sample) -> list[float]:
+    """What shifts every sensor of a type alike, beside the curve: its age, its level and its latest move."""
+    move = (sample.trend_centi or 0) * _TREND_SPAN_MIN / (10 * sample.value_deci)
+    return [exp(-sample.age_s / _SETTLING_TAU_S), sample.level_milli / 1000, clip(move, -0.3, 0.3)]
 
 
 def noise_variance(constants: dict[str, float], sample: Sample, base_mgdl: float) -> float:
@@ -43,7 +51,7 @@ class Tracker:
         self._drift_variance = constants["drift_sd"] * constants["drift_sd"]
         self._drift_tau_s = constants["drift_h"] * 3600
         self._age_s = 0
-        self._mean = [0.0, 0.0, 0.0, 0.0, constants["settling_mean"]]
+        self._mean = [0.0] * len(_TERMS)
         self._covariance = [[0.0] * len(_TERMS) for _ in _TERMS]
         for term in _TERMS:
             self._covariance[term][term] = constants[SPREADS[term]] * constants[SPREADS[term]]

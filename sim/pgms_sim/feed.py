@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
-    # State, estimate, lower, upper, alert and provisional for a reading; for a finger-stick, whether it was given.
+    # A reading's state, estimate, lower, upper, alert and provisional; or whether a finger-stick was given.
     Shown = tuple[str, float | None, float | None, float | None, str, bool] | bool
 
 READING, GIVE, OFFER, WITHHOLD = 0, 1, 2, 3

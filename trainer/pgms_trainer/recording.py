@@ -75,7 +75,7 @@ class Pairs:
         return len(self.stick)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Recording:
     name: str
     person: str

@@ -67,7 +67,7 @@ def at_pairs(
     bounds_mgdl: tuple[Floats, Floats] | None = None,
     low_alert: Flags | None = None,
 ) -> Scored:
-    """From arrays with a row per reading. A method without alerts of its own alerts when it shows under 70."""
+    """From arrays with a row per reading. Without `low_alert`, a value under 70 is the alert."""
     pairs = recording.pairs
     lower_mgdl, upper_mgdl = bounds_mgdl or (np.full(len(shown_mgdl), np.nan),) * 2
     return Scored(

@@ -53,7 +53,7 @@ def fit_clusters(
 def _booster() -> AdaBoostRegressor:
     # The paper's trees are 10 to 20 deep. On two inputs and real noise, those memorise their pairs.
     tree = DecisionTreeRegressor(max_depth=3, min_samples_leaf=15)
-    return AdaBoostRegressor(tree, n_estimators=30, learning_rate=0.05, random_state=1)
+    return AdaBoostRegressor(tree, n_estimators=15, learning_rate=0.1, random_state=1)
 
 
 def _held_out_gain(inputs: Inputs, residual: Floats, fold: Ints) -> Floats:

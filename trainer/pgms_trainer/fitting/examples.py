@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pgms_device.features import Features, Sample
 from pgms_device.settings import Settings
+from pgms_device.tracker import population_terms
 
 from ..curve import Inputs, inputs_of
 from ..recording import Floats, Ints, Recording
@@ -15,6 +17,10 @@ from ..recording import Floats, Ints, Recording
 # The likelihood costs the cube of a block's length, and pairs this far apart say little about drift.
 _BLOCK_PAIRS = 120
 _INNER_FOLDS = 3
+
+_SettingsKey = tuple[tuple[str, int], ...]
+# Every fold of a cross-validation asks for the same recordings' features.
+_known_samples: WeakKeyDictionary[Recording, dict[_SettingsKey, list[Sample]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -41,8 +47,8 @@ class Examples:
         return self._column("age_s").astype(np.int64)
 
     @cached_property
-    def level(self) -> Floats:
-        return self._column("level_milli") / 1000
+    def population_terms(self) -> Floats:
+        return np.array([population_terms(sample) for sample in self.samples])
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -74,15 +80,20 @@ def collect(recordings: Sequence[Recording], settings: Settings) -> Examples:
     samples, sticks_mgdl, numbers, people = [], [], [], []
     person_numbers: dict[str, int] = {}
     for number, recording in enumerate(sorted(recordings, key=lambda each: (each.person, each.name))):
-        if not len(recording.pairs):
-            continue
-        features = Features(settings)
-        ages_s = (recording.sensor.time_s - recording.sensor.time_s[0]).tolist()
-        readings = list(map(features.add, ages_s, recording.sent_mgdl.tolist()))
-        for stick, reading in zip(recording.pairs.stick, recording.pairs.reading, strict=True):
-            if not readings[reading].unusable:
-                samples.append(readings[reading])
+        paired = _paired_samples(recording, tuple(settings.values.items())) if len(recording.pairs) else []
+        for stick, sample in zip(recording.pairs.stick, paired, strict=True):
+            if not sample.unusable:
+                samples.append(sample)
                 sticks_mgdl.append(recording.sticks.mgdl[stick])
                 numbers.append(number)
                 people.append(person_numbers.setdefault(recording.person, len(person_numbers)))
     return Examples(samples, np.array(sticks_mgdl), np.array(numbers), np.array(people))
+
+
+def _paired_samples(recording: Recording, settings: _SettingsKey) -> list[Sample]:
+    known = _known_samples.setdefault(recording, {})
+    if settings not in known:
+        ages_s = (recording.sensor.time_s - recording.sensor.time_s[0]).tolist()
+        readings = list(map(Features(Settings(dict(settings))).add, ages_s, recording.sent_mgdl.tolist()))
+        known[settings] = [readings[row] for row in recording.pairs.reading]
+    return known[settings]

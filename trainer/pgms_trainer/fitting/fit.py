@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from pgms_device.glucose import clip
 from pgms_device.model import CONSTANTS, STARTER_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
-from pgms_device.tracker import SETTLING, loadings
+from pgms_device.tracker import POPULATION_SLOPES
 
 from ..clusters import PAPER_EDGES_MGDL
 from ..curve import Curve, ErrorModels, Inputs
@@ -26,6 +26,10 @@ from .ranges import range_multiples
 
 LEAST_PAIRS = 12
 _SPAN_QUANTILES = (0.005, 0.995)
+
+
+class TooFewPairs(InputError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,7 @@ def fit(recordings: Sequence[Recording], settings: Settings, stick_every_s: int)
     least, most = np.quantile(examples.inputs, _SPAN_QUANTILES, axis=0).astype(np.float64).round(3)
     inputs = np.clip(examples.inputs, least, most).astype(np.float32)
     powers = PolynomialFeatures(2).fit(inputs)
-    settling = [loadings(sample, 1.0)[SETTLING] for sample in examples.samples]
-    personal_design = np.column_stack([settling, examples.level])
-    design = np.column_stack([powers.transform(inputs), personal_design])
+    design = np.column_stack([powers.transform(inputs), examples.population_terms])
 
     # One thread: the matrices are small, and sums must come out the same on every run.
     with threadpool_limits(1):
@@ -65,8 +67,10 @@ def fit(recordings: Sequence[Recording], settings: Settings, stick_every_s: int)
         span = tuple(least.tolist()), tuple(most.tolist())
         models = ErrorModels(PAPER_EDGES_MGDL, *span, shared.predict, predictors)
         curve = Curve(models)
-        means = solution.coefficients[powers.n_output_features_ :]
-        constants = _constants(examples, Model("fit", curve.correct, STARTER_CONSTANTS), means, stick_every_s)
+        slopes = solution.coefficients[powers.n_output_features_ :]
+        constants = _constants(
+            examples, Model("fit", curve.correct, STARTER_CONSTANTS), slopes, stick_every_s
+        )
     return Fitted(shared, shared_helps, clusters, models, constants, examples)
 
 
@@ -74,15 +78,17 @@ def fit_tracker_alone(recordings: Sequence[Recording], settings: Settings, stick
     """The baseline with fitted spreads and no population correction."""
     bare = Model("tracker", no_curve, STARTER_CONSTANTS)
     with threadpool_limits(1):
-        constants = _constants(_examples(recordings, settings), bare, np.zeros(2), stick_every_s)
+        constants = _constants(
+            _examples(recordings, settings), bare, np.zeros(len(POPULATION_SLOPES)), stick_every_s
+        )
     return Model(bare.name, no_curve, constants)
 
 
 def _examples(recordings: Sequence[Recording], settings: Settings) -> Examples:
     examples = collect(recordings, settings)
     if len(examples) < LEAST_PAIRS:
-        raise InputError(
-            f"too few pairs: a fit needs {LEAST_PAIRS} usable finger-sticks beside those held out, "
+        raise TooFewPairs(
+            f"too few pairs: a fit needs {LEAST_PAIRS} usable finger-sticks, not counting any held out, "
             f"and has {len(examples)}. `pgms simulate` needs no training"
         )
     return examples
@@ -105,15 +111,13 @@ def _as_estimator(powers: PolynomialFeatures, coefficients: Floats, inputs: Inpu
     return make_pipeline(powers, line)
 
 
-def _constants(examples: Examples, model: Model, means: Floats, stick_every_s: int) -> dict[str, float]:
-    """The tracker's constants for what the finished curve leaves, with these settling and level means."""
+def _constants(examples: Examples, model: Model, slopes: Floats, stick_every_s: int) -> dict[str, float]:
+    """The tracker's constants for what the finished curve leaves, with these population slopes."""
     base_mgdl = (
         np.array([model.correct(each.value_deci, each.change_milli) for each in examples.samples]) / 10
     )
-    constants = _in_bounds({"settling_mean": float(means[0]), "level_slope": float(means[1])})
-    settling = np.array([loadings(sample, 1.0)[SETTLING] for sample in examples.samples])
-    error = np.log(examples.stick_mgdl / base_mgdl)
-    error -= constants["settling_mean"] * settling + constants["level_slope"] * examples.level
+    constants = _in_bounds(dict(zip(POPULATION_SLOPES, slopes.tolist(), strict=True)))
+    error = np.log(examples.stick_mgdl / base_mgdl) - examples.population_terms @ list(constants.values())
     spreads = MixedModel(examples, base_mgdl, error, np.zeros((len(error), 0))).fit().constants
     constants = _in_bounds(STARTER_CONSTANTS | constants | spreads)
     multiples = range_multiples(examples, Model(model.name, model.correct, constants), stick_every_s)

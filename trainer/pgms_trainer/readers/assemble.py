@@ -150,8 +150,8 @@ class Assembler:
         small = finite & (mgdl > 1) & (mgdl < _LARGEST_MMOLL)
         if small.sum() >= 3 and small.sum() > 0.9 * finite.sum() and mgdl[small].min() < least:
             raise InputError(
-                f"{self._grid.place(numbers[small][0])}: {column} values such as {mgdl[small][0]:g} look like "
-                f"mmol/L. Recordings hold mg/dL, unless the column's heading ends in (mmol/L)"
+                f"{self._grid.place(numbers[small][0])}: {column} values such as {mgdl[small][0]:g} "
+                "look like mmol/L. Recordings hold mg/dL, unless the column's heading ends in (mmol/L)"
             )
         impossible = ((mgdl < least) | (mgdl > most)) & (mgdl != LO) & (mgdl != HI)
         for number, value in zip(numbers[impossible], mgdl[impossible], strict=True):

@@ -98,8 +98,8 @@ def _d1namo(path: Path, header: Header) -> Layout | None:
         kind, time = text_of(kind_of(cells)).lower(), f"{text_of(day(cells))} {text_of(clock(cells))}"
         if kind not in ("cgm", "manual"):
             raise ValueError(f"type {quoted(kind_of(cells))} is neither cgm nor manual")
-        values = (glucose(cells), "") if kind == "cgm" else ("", glucose(cells))
-        return Entry(time, *values, person, person)
+        sensor, stick = (glucose(cells), "") if kind == "cgm" else ("", glucose(cells))
+        return Entry(time, sensor, stick, person, person)
 
     return Layout("D1NAMO", entry, (MGDL_PER_MMOLL, MGDL_PER_MMOLL), _D1NAMO_CEILING_MGDL)
 

@@ -1,6 +1,7 @@
 """Puts one recording's rows on a steady time axis, through zones and clock changes."""
 
 from datetime import datetime, timedelta, tzinfo
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def steady_times(moments: list[datetime], is_reading: Flags, zone: tzinfo | None
             offsets_s = _offsets_s(
                 [m.replace(tzinfo=zone, fold=f) for m, f in zip(moments, folds, strict=True)]
             )
+            _keep_winter_time(local_s + _HOUR_S * hours_back, local_s, offsets_s)
     time_s = local_s - offsets_s
     order = np.argsort(time_s, kind="stable")
     changes = order[np.flatnonzero(np.diff(offsets_s[order], prepend=offsets_s[order[0]] + 1))]
@@ -36,6 +38,13 @@ def steady_times(moments: list[datetime], is_reading: Flags, zone: tzinfo | None
 
 def _offsets_s(moments: list[datetime]) -> Ints:
     return np.array([(moment.utcoffset() or timedelta()) // _SECOND for moment in moments])
+
+
+def _keep_winter_time(order_s: Ints, local_s: Ints, offsets_s: Ints) -> None:
+    """A clock that ran through the skipped spring hour keeps its old offset until it is put forward."""
+    for earlier, row in pairwise(np.argsort(order_s, kind="stable").tolist()):
+        if 0 <= local_s[row] - local_s[earlier] <= offsets_s[row] - offsets_s[earlier]:
+            offsets_s[row] = offsets_s[earlier]
 
 
 def _repeated_hours(local_s: Ints, is_reading: Flags) -> tuple[Ints, Flags]:
