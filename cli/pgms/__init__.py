@@ -1,1 +1,50 @@
-"""PGMS: a personalised glucose monitoring system."""
+"""PGMS learns a glucose sensor's error from a few finger-sticks. A research tool, not a medical device.
+
+The names in `__all__` are the whole public API; see docs/python.md. Modules that start with an
+underscore, and the `pgms_*` packages, are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pgms_trainer.errors import InputError, PgmsError
+
+    from ._api.data import Data, convert, read, virtual
+    from ._api.demo import demo
+    from ._api.simulation import simulate
+    from ._api.training import evaluate, export, train
+
+__all__ = [
+    "Data",
+    "InputError",
+    "PgmsError",
+    "convert",
+    "demo",
+    "evaluate",
+    "export",
+    "read",
+    "simulate",
+    "train",
+    "virtual",
+]
+
+# Loaded on first use, so that `--help` and the device service never import the trainer's libraries.
+_HOMES = {
+    "pgms_trainer.errors": ("InputError", "PgmsError"),
+    "pgms._api.data": ("Data", "convert", "read", "virtual"),
+    "pgms._api.demo": ("demo",),
+    "pgms._api.simulation": ("simulate",),
+    "pgms._api.training": ("evaluate", "export", "train"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'pgms' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

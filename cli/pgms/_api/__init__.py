@@ -1,0 +1,1 @@
+"""The functions that `pgms` exports. Each command is one call into them."""

@@ -1,0 +1,39 @@
+"""The whole path on virtual people."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+
+from pgms_trainer.files import check_folder, write_atomically
+
+from .._text import units_of
+from .arguments import Place, Progress, Result
+from .data import convert, virtual
+from .simulation import simulate
+from .training import train
+
+
+def demo(
+    out: Place = "demo",
+    *,
+    sensor: str = "noninvasive-17",
+    traits: Mapping[str, float] | None = None,
+    units: str = "mg/dL",
+    progress: Progress | None = None,
+) -> Result:
+    """Train on 20 virtual people and replay 12 others, with a finger-stick every 12 hours.
+
+    `out` gets the two recordings files, the bundle `model` and what `simulate` writes.
+    """
+    folder = Path(out)
+    check_folder(folder)
+    units_of(units)
+    training = virtual(sensor=sensor, traits=traits, people=20, days=5, seed=1)
+    newcomers = virtual(sensor=sensor, traits=traits, people=12, days=7, seed=2)
+    train(training, folder / "model", progress=progress)
+    write_atomically(folder / "training.csv", convert(training).encode())
+    write_atomically(folder / "newcomers.csv", convert(newcomers).encode())
+    every = timedelta(hours=12)
+    return simulate(
+        newcomers, model=folder / "model", out=folder, stick_every=every, units=units, progress=progress
+    )

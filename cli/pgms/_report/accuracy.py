@@ -1,0 +1,50 @@
+"""The report of `demo`, `simulate` and `evaluate`."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pgms_sim.replay import Replay
+from pgms_sim.study import Study
+
+from .._text import NOT_MEDICAL, Units, printable
+from . import charts, tables
+
+_TRACES = 6
+
+
+def render(title: str, study: Study, result: tables.Figures, units: Units) -> str:
+    environment = Environment(
+        loader=PackageLoader("pgms._report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    briefs = {each["label"]: each for each in result["by_recording"]}
+    return environment.get_template("accuracy.html").render(
+        title=title,
+        result=result,
+        units=units,
+        tables=tables,
+        colours=charts.COLOURS,
+        trace_days=charts.TRACE_DAYS,
+        not_medical=NOT_MEDICAL,
+        traces=[
+            (played.recording.name, briefs.get(played.recording.name), charts.trace(played, units))
+            for played in _chosen(study.replays, briefs)
+        ],
+        grids=result["methods"] and charts.error_grids(study.scored("raw"), study.scored("pgms"), units),
+    )
+
+
+def _chosen(replays: list[Replay], briefs: dict[str, tables.Figures]) -> list[Replay]:
+    """Evenly spread from the least helped recording to the most, so that the worst is always shown."""
+    if len(replays) <= _TRACES:
+        return replays
+    gain = {name: each["raw_mard_pct"] - each["mard_pct"] for name, each in briefs.items()}
+    ranked = sorted(
+        (each for each in replays if each.recording.name in gain), key=lambda e: gain[e.recording.name]
+    )
+    if len(ranked) <= _TRACES:
+        return ranked or replays[:_TRACES]
+    return [ranked[round(step * (len(ranked) - 1) / (_TRACES - 1))] for step in range(_TRACES)]
