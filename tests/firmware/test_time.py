@@ -1,0 +1,42 @@
+from pgms_device import events
+from wearer import measuring
+
+PICO_POWER_UP_S = 1609459200
+
+
+def test_an_unset_clock_pairs_and_ages_nothing_but_lows_still_alert():
+    wearer = measuring()
+    true_s, wearer.now_s = wearer.now_s, PICO_POWER_UP_S
+    wearer.press(events.ClockLost)
+    assert wearer.wear(120, 30 * 60).provisional
+    assert (wearer.device.wanted, wearer.state) == ("time", "measure")
+    assert wearer.stick(125).reason == "uncertain_time"
+    assert wearer.wear(50).alert == "low"
+    wearer.now_s = true_s + 31 * 3600
+    wearer.press(events.ClockSet)
+    assert wearer.state == "recalibrate"
+    wearer.wear(120, 60)
+    assert wearer.stick(125).outcome == "learned"
+
+
+def test_a_clock_that_steps_back_makes_the_device_ask_for_the_time():
+    wearer = measuring()
+    wearer.now_s -= 3600
+    assert wearer.wear(121, 15).sensor_mgdl == 121
+    assert wearer.device.wanted == "time"
+    assert wearer.stick(125).reason == "uncertain_time"
+    wearer.press(events.ClockSet)
+    assert wearer.stick(125, minutes_ago=10).reason == "uncertain_time"
+    assert wearer.wear(120).time_s == wearer.now_s
+    assert wearer.stick(125).outcome == "learned"
+
+
+def test_a_small_correction_of_the_clock_changes_nothing():
+    wearer = measuring()
+    wearer.now_s -= 20
+    wearer.wait(0)
+    assert not wearer.wear(120).provisional
+
+
+def test_a_finger_stick_from_the_future_is_not_paired():
+    assert measuring().stick(120, minutes_ago=-60).reason == "uncertain_time"

@@ -1,0 +1,77 @@
+"""Drives a device as a wearer would. Like every file here, it keeps to MicroPython's subset."""
+
+from pgms_device import events
+from pgms_device.core import Device
+from pgms_device.model import starter
+from pgms_device.settings import Settings
+
+START_S = 1736146800
+
+
+class Wearer:
+    def __init__(self, model=None, **settings):
+        self.device = Device(model or starter(), Settings(settings))
+        self.now_s = START_S
+        self.events = []
+
+    @property
+    def shown(self):
+        return self.device.estimate
+
+    @property
+    def state(self):
+        return self.device.session.progress.state
+
+    def send(self, event):
+        out = self.device.handle(event)
+        self.events += [each for each in out if not isinstance(each, events.Estimate)]
+        return out
+
+    def wear(self, sensor_mgdl, minutes=5):
+        for _ in range(minutes // 5):
+            self.now_s += 300
+            self.send(events.Reading(self.now_s, sensor_mgdl, self.now_s))
+        return self.shown
+
+    def wait(self, minutes):
+        self.now_s += minutes * 60
+        self.send(events.Tick(self.now_s))
+
+    def stick(self, stick_mgdl, minutes_ago=0):
+        """Returns the Pair, or the Unpaired."""
+        out = self.send(events.Stick(self.now_s, stick_mgdl, self.now_s - minutes_ago * 60))
+        return only(out, (events.Pair, events.Unpaired))
+
+    def pairs(self, sensor_mgdl, stick_mgdl, count):
+        for _ in range(count):
+            self.wear(sensor_mgdl, 120)
+            pair = self.stick(stick_mgdl)
+        return pair
+
+    def press(self, kind):
+        return self.send(kind(self.now_s))
+
+    def notices(self):
+        return [event.code for event in self.events if isinstance(event, events.Notice)]
+
+
+def only(out, kind):
+    found = [event for event in out if isinstance(event, kind)]
+    assert len(found) == 1, found
+    return found[0]
+
+
+def measuring(sensor_mgdl=120, stick_mgdl=120, **settings):
+    wearer = Wearer(**settings)
+    wearer.pairs(sensor_mgdl, stick_mgdl, 7)
+    assert wearer.state == "measure"
+    return wearer
+
+
+def refused(action, *arguments):
+    """The message of the ValueError that this call must raise."""
+    try:
+        action(*arguments)
+    except ValueError as error:
+        return str(error)
+    raise AssertionError("not refused")

@@ -1,0 +1,43 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pgms._api.data import recordings_of
+
+ROOT = Path(__file__).parent.parent
+PGMS = [sys.executable, "-m", "pgms"]
+VISIT = "shanghai/Shanghai_T1DM/1001_0_20210730.xlsx"
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs the real data in ../shared/data/{name}")
+    return path
+
+
+def micropython():
+    path = shutil.which(
+        "micropython", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    )
+    if path is None:
+        pytest.skip("needs the MicroPython unix port")
+    return path
+
+
+def run_pgms(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*PGMS, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def one_recording(data):
+    [recording] = recordings_of(data)
+    return recording

@@ -1,0 +1,77 @@
+import csv
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+import pgms
+from support import run_pgms
+
+HOSTILE = "=<script>alert(1)</script>\x1b[31m[bold]"
+
+
+def test_the_demo_improves_a_virtual_sensor_and_says_that_it_is_synthetic(tmp_path):
+    done = run_pgms("demo", cwd=tmp_path)
+    methods = json.loads((tmp_path / "demo" / "figures.json").read_text())["methods"]
+    assert methods["pgms"]["mard_pct"] < 0.7 * methods["raw"]["mard_pct"]
+    page = (tmp_path / "demo" / "report.html").read_text()
+    assert "Synthetic data" in page and "Synthetic data" in done.stdout
+    assert not re.search(r"""(src|href)=["'](?!data:)""", page)
+
+
+def test_users_text_stays_text(tmp_path):
+    text = pgms.convert(pgms.virtual(days=2)).replace("virtual-1-01", HOSTILE)
+    (tmp_path / "mine.csv").write_text(text)
+    run_pgms("train", "mine.csv", "--out", "model", cwd=tmp_path)
+    done = run_pgms("simulate", "mine.csv", "--model", "model", "--out", "run", cwd=tmp_path)
+    assert "\x1b" not in done.stdout and "[bold] was in the bundle's training data" in done.stdout
+    assert "<script" not in (tmp_path / "run" / "report.html").read_text()
+    assert "script" not in (tmp_path / "model" / "manifest.json").read_text()
+    with (tmp_path / "run" / "readings.csv").open() as file:
+        assert next(csv.DictReader(file))["recording"].startswith("'=")
+
+
+def test_units_change_what_people_see_and_never_the_files(tmp_path):
+    (tmp_path / "mine.csv").write_text(run_pgms("virtual", "--days", 1).stdout)
+    plain = run_pgms("simulate", "mine.csv", "--out", "a", "--json", cwd=tmp_path)
+    assert (
+        "mmol/L" in run_pgms("simulate", "mine.csv", "--out", "b", "--units", "mmol/L", cwd=tmp_path).stdout
+    )
+    assert (tmp_path / "a" / "readings.csv").read_text() == (tmp_path / "b" / "readings.csv").read_text()
+    assert json.loads(plain.stdout) == json.loads((tmp_path / "b" / "figures.json").read_text())
+
+
+def test_a_recording_of_one_reading_still_gets_a_report(tmp_path):
+    (tmp_path / "mine.csv").write_text("time,sensor\n2024-01-01T00:00,100\n")
+    assert "accuracy is unknown" in run_pgms("simulate", "mine.csv", cwd=tmp_path).stdout
+    assert (tmp_path / "run" / "report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("simulate nowhere.csv", "nowhere.csv: no such file"),
+        ("simulate mine.csv --model .", "not a bundle"),
+        ("simulate mine.csv --out mine.csv", "is a file"),
+        ("simulate mine.csv --stick-every soon", "not a duration"),
+        ("simulate mine.csv --set low_mgdl=7", "low_mgdl takes a whole number from 70"),
+        ("simulate mine.csv --tz Mars/Olympus", "unknown time zone"),
+        ("evaluate mine.csv", "nothing to fit"),
+        ("virtual --trait noise_sd=nan", "noise_sd takes a number"),
+    ],
+)
+def test_bad_input_exits_with_2_and_the_cause(tmp_path, arguments, cause):
+    (tmp_path / "mine.csv").write_text("time,sensor\n2024-01-01T00:00,100\n")
+    assert cause in run_pgms(*arguments.split(), cwd=tmp_path, status=2).stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["mine.csv"]
+
+
+def test_help_loads_no_numerical_library():
+    code = "import sys; from pgms._commands.main import parser; parser(); print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_every_public_name_is_documented():
+    assert all(getattr(pgms, name).__doc__ for name in pgms.__all__)
