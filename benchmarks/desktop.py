@@ -24,9 +24,7 @@ def main() -> None:
         f"pgms --help   {helped.seconds:6.2f} s, {helped.seconds / bare.seconds:.1f} x an empty Python start"
     )
     yardstick = cost_of(sys.executable, "-c", _YARDSTICK)
-    print(
-        f"yardstick     {yardstick.seconds:6.1f} s: importing and fitting AdaBoost on as many rows"
-    )
+    print(f"yardstick     {yardstick.seconds:6.1f} s: importing and fitting AdaBoost on as many rows")
     with tempfile.TemporaryDirectory() as folder:
         model, run = Path(folder) / "model", Path(folder) / "run"
         jobs: dict[str, list[str | Path]] = {

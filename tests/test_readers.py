@@ -46,6 +46,7 @@ def test_our_own_csv(read):
         "My week\n\n" + CLEAN.upper(),
         "\n".join([CLEAN.splitlines()[0], *CLEAN.splitlines()[:0:-1]]),
         CLEAN.replace("2024-03-15T", "15/03/2024 "),
+        CLEAN.replace("2024-03-15T", "15 Mar 2024 "),
     ],
 )
 def test_a_file_as_people_save_it_reads_like_a_clean_one(read, saved):

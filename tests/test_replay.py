@@ -7,6 +7,7 @@ import pytest
 
 import pgms
 from pgms._api.data import recordings_of
+from pgms_device.model import starter
 from pgms_device.settings import Settings
 from pgms_export.bundle import load
 from pgms_sim.replay import replay
@@ -89,3 +90,13 @@ def test_virtual_sensors_are_as_bad_as_their_names(sensor, mard_pct):
 def test_the_insulin_curve_matches_its_check_values():
     remaining = 1 - np.cumsum(insulin_activity(75))
     assert remaining[[30, 60, 120, 180]] == pytest.approx([0.9295, 0.7793, 0.4498, 0.2082], abs=0.004)
+
+
+def test_a_replay_says_when_it_did_harm():
+    recording = one_recording(pgms.virtual(sensor="cgm", traits={"bias_sd": 0, "drift_sd": 0}))
+    given = replay(recording, starter(), Settings(), 43200).given
+    misled = replace(
+        recording, sticks=Series(recording.sticks.time_s, recording.sticks.mgdl * (1 + 0.4 * given))
+    )
+    cautions = " ".join(pgms.simulate(pgms.Data([misled], []), stick_every=HALF_DAY)["cautions"])
+    assert "did not improve" in cautions and "do not rely" in cautions

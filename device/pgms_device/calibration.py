@@ -3,7 +3,7 @@
 from math import exp, log, sqrt
 
 from .features import PIVOT_MGDL, Sample
-from .glucose import METER_MAX_MGDL, METER_MIN_MGDL, clip
+from .glucose import AGREEMENT_CUT_MGDL, METER_MAX_MGDL, METER_MIN_MGDL, clip
 from .model import Model
 from .tracker import POPULATION_SLOPES, Tracker, loadings, noise_variance, population_terms
 
@@ -64,9 +64,9 @@ class Calibration:
         return exp(lower), exp(upper)
 
     def width_pct(self, belief: Belief, extra_sd: float) -> float:
-        """Half the range, leaving a doubted finger-stick aside."""
+        """Half the range, in per cent (mg/dL under 100), leaving a doubted finger-stick aside."""
         lower_mgdl, upper_mgdl = self.range_mgdl(Belief(belief.centre, belief.sd, 0), extra_sd)
-        return 50 * (upper_mgdl - lower_mgdl) / belief.value_mgdl()
+        return 50 * (upper_mgdl - lower_mgdl) / max(belief.value_mgdl(), AGREEMENT_CUT_MGDL)
 
     def steady_width_pct(self, age_s: int) -> float:
         """The width at a flat 150 mg/dL: how well the sensor is known, whatever glucose is doing."""

@@ -28,7 +28,7 @@ METHODS = {
 
 
 class Summary(TypedDict):
-    """`methods` is empty when no finger-stick could be scored."""
+    """`people` counts those with a scored pair. Without any, it counts all and `methods` is empty."""
 
     people: int
     recordings: int
@@ -92,7 +92,7 @@ class Study:
         given = sum(int(played.given.sum()) for played in self.replays)
         pairs = len(self.scored("pgms"))
         return Summary(
-            people=len({recording.person for recording in recordings}),
+            people=len(set(self.scored("pgms").person) or {each.person for each in recordings}),
             recordings=len(recordings),
             readings=len(span_s),
             pairs=pairs,

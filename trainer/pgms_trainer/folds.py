@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.model_selection import GroupKFold
 
 from .recording import Recording
 
@@ -22,6 +21,8 @@ class Fold:
 
 def split(recordings: Sequence[Recording]) -> tuple[str, list[Fold]]:
     """The folds, and how they were made, in words."""
+    from sklearn.model_selection import GroupKFold  # slow to load, and a replay needs none of it
+
     paired = [recording for recording in recordings if len(recording.pairs)]
     people = np.array([recording.person for recording in paired for _ in range(len(recording.pairs))])
     if len(set(people)) < FOLD_COUNT:

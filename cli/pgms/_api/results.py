@@ -1,6 +1,7 @@
 """A finished study as figures and files."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 from pgms_sim.replay import readings_csv
@@ -10,15 +11,14 @@ from pgms_trainer.files import write_atomically
 from .._text import Units
 from .arguments import Result
 
+_ENOUGH_PAIRS = 30
+_LEAST_COVERAGE_PCT = 80
+
 
 def publish(study: Study, title: str, facts: Result, folder: Path | None, units: Units) -> Result:
     """`facts` says how the study was made: its `method` in words, and any `cautions`."""
     result: Result = {**study.summary(), **facts, "settings": study.settings.values}
-    if result["synthetic"]:
-        result["cautions"] = [
-            "Synthetic data: these figures say nothing about a real sensor.",
-            *facts["cautions"],
-        ]
+    result["cautions"] = [*_cautions(result), *facts["cautions"]]
     if folder is not None:
         from .._report.accuracy import render  # Matplotlib is slow to load
 
@@ -27,3 +27,19 @@ def publish(study: Study, title: str, facts: Result, folder: Path | None, units:
         write_atomically(folder / "figures.json", json.dumps(result, indent=1).encode() + b"\n")
         write_atomically(folder / "report.html", page.encode(errors="replace"))
     return result
+
+
+def _cautions(result: Result) -> Iterator[str]:
+    if result["synthetic"]:
+        yield "Synthetic data: these figures say nothing about a real sensor."
+    if not result["methods"]:
+        return
+    raw, ours = result["methods"]["raw"], result["methods"]["pgms"]
+    if ours["pairs"] < _ENOUGH_PAIRS:
+        yield "With so few pairs, these figures are rough."
+    if ours["mard_pct"] > raw["mard_pct"]:
+        yield "PGMS did not improve this sensor: the raw values were closer to the finger-sticks."
+    if ours["lows_alerted"] < raw["lows_alerted"]:
+        yield "PGMS alerted on fewer lows than the raw sensor would have."
+    if ours["pairs"] >= _ENOUGH_PAIRS and (ours["range_coverage_pct"] or 0) < _LEAST_COVERAGE_PCT:
+        yield "The 90 % range held too few finger-sticks: do not rely on it for this sensor."

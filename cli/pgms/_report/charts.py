@@ -44,7 +44,8 @@ def trace(played: Replay, units: Units) -> str:
     span_s = min(max(int(time_s[-1] - time_s[0]), 3600), TRACE_DAYS * 86400)
     rows = int(np.ceil(span_s / 86400 / _ROW_DAYS))
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((11, 2.9 * rows), layout="constrained")
+        figure = Figure((11, 2.9 * rows))
+        figure.subplots_adjust(0.055, 0.15 / rows, 0.98, 1 - 0.03 / rows, hspace=0.22)
         for row, axes in enumerate(figure.subplots(rows, sharey=True, squeeze=False)[:, 0]):
             start_s = int(time_s[0]) + row * span_s // rows
             _draw_trace(axes, played, start_s, start_s + span_s // rows, units)
@@ -58,7 +59,8 @@ def error_grids(before: Scored, after: Scored, units: Units) -> str:
     scale = units.per_mgdl
     top_mgdl = max(_GRID_MGDL, before.reference_mgdl.max(), before.value_mgdl.max(), after.value_mgdl.max())
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((8, 8), layout="constrained")
+        figure = Figure((8, 8))
+        figure.subplots_adjust(0.08, 0.06, 0.99, 0.96, wspace=0.22, hspace=0.26)
         for row, (title, borders, labels) in zip(figure.subplots(2, 2), kinds, strict=True):
             for axes, (name, scored, colour) in zip(row, methods, strict=True):
                 for border in borders:

@@ -6,7 +6,7 @@ Meeting them here is not compliance: each also prescribes a study and a laborato
 from typing import TypedDict
 
 import numpy as np
-from scipy.stats import beta
+from scipy.special import betaincinv
 
 from ..recording import Flags
 from .grids import parkes
@@ -70,7 +70,7 @@ def _bounded(criterion: str, scored: Scored, rows: Flags, good: Flags, needed_pc
         result["verdict"] = "too few pairs"  # even flawless pairs could not pass
         return result
     hits = int(good.sum())
-    bound = float(beta.ppf(_ALPHA, hits, len(good) - hits + 1)) if hits else 0.0
+    bound = float(betaincinv(hits, len(good) - hits + 1, _ALPHA)) if hits else 0.0
     # Clopper-Pearson takes pairs as independent, and one person's are not: the lower bound counts.
     resampled = scored.rows(rows).resampled_means(good)
     if resampled is not None:

@@ -15,6 +15,8 @@ _CLOCK = (
 )
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.:](?P<a>\d\d?)[-/.:](?P<b>\d\d?)" + _CLOCK)
 _YEAR_LAST = re.compile(r"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)" + _CLOCK)
+_MONTH_NAMED = re.compile(r"(\d\d?)[ -](jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -](\d{4})")
+_MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
 _YEARS = range(1971, 2200)
 _SHOWN_CHARACTERS = 40
 
@@ -75,7 +77,10 @@ def _time_from_text(text: str, order: str | None) -> datetime:
             return datetime.fromisoformat(text)
         except ValueError:
             pass
-    match = _YEAR_FIRST.fullmatch(text.lower()) or _YEAR_LAST.fullmatch(text.lower())
+    text = _MONTH_NAMED.sub(
+        lambda date: f"{date[3]}-{_MONTHS.index(date[2]) // 3 + 1}-{date[1]}", text.lower()
+    )
+    match = _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text)
     if match is None:
         raise ValueError(text)
     month, day = int(match["a"]), int(match["b"])
