@@ -35,3 +35,11 @@ def to_text(value_mgdl: float | None) -> str:
 
 def clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
+
+
+def decimal(text: str) -> float:
+    """Plain digits only: `float` would also take "nan", "inf" and "1_0"."""
+    digits = (text[1:] if text.startswith("-") else text).replace(".", "", 1)
+    if not digits.isdigit() or len(digits) > 18:
+        raise ValueError(text[:20] + " is not a number")
+    return float(text)

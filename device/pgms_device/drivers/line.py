@@ -1,0 +1,108 @@
+"""PGMS's own text protocol, for home-built sensors, meters and bridges. See docs/drivers.md."""
+
+from ..glucose import HI, LO, decimal
+from ..records import stored
+from .base import Driver, Silence
+from .checks import crc16, key_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..records import Record
+    from .base import Talk
+
+_KINDS = {"S": "reading", "M": "stick", "R": "channels", "C": "context", "N": "sensor"}
+_RECENT = 16
+# A message counts as a resend if its number and payload recur with a time this close.
+_RESEND_S = {"stick": 600, "sensor": 600}
+_SILENT_MS = 20 * 60000
+_OLDEST_S = 366 * 86400
+_RECEIPT_BYTES = 256
+
+
+def frame(body: str) -> bytes:
+    return f"${body}*{crc16(body.encode(), 0xFFFF):04X}\r\n".encode()
+
+
+class Line(Driver):
+    baud = 115200
+    longest_frame_bytes = 4096
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._recent: list[Any] = []
+
+    def save(self) -> "list[Any]":
+        return self._recent
+
+    def load(self, saved: "list[Any]") -> None:
+        self._recent = saved
+
+    def recall(self, record: "Record") -> None:
+        if record[0] in _KINDS.values() and len(record) > 2 and record[-1] is not None:
+            self._recent = self._recent[1 - _RECENT :] + [[record[-1], _taken_s(record)]]
+
+    def _run(self) -> "Talk[None]":
+        while True:
+            try:
+                line = yield from self._next(_SILENT_MS)
+            except Silence:
+                self.health = "garbled" if self._noisy else "silent"
+                self._noisy = False
+                continue
+            try:
+                self._take(line[max(line.rfind(b"$"), 0) :].rstrip(b"\r\n"))
+                self.health, self._noisy = "ok", False
+            except ValueError:
+                self.faults += 1
+                self.health = "garbled"
+
+    def _take(self, line: bytes) -> None:
+        if line[:1] != b"$" or line[-5:] != f"*{crc16(line[1:-5], 0xFFFF):04X}".encode():
+            raise ValueError
+        letter, sequence, age, payload = line[1:-5].decode().split(",", 3)
+        if not sequence.isdigit() or len(sequence) > 5:
+            raise ValueError
+        # Even a message that we cannot use is acknowledged, or its sender would never get past it.
+        self.receipts = self.receipts[-_RECEIPT_BYTES:] + frame("A," + sequence)
+        if letter not in _KINDS or not (
+            (age.isdigit() and int(age) <= _OLDEST_S) or (letter, age) == ("M", "")
+        ):
+            raise ValueError
+        kind, key = _KINDS[letter], key_of(f"{letter},{sequence},{payload}")
+        fields = (
+            [] if kind == "sensor" else [self._now_s - int(age) if age else None, _payload(kind, payload)]
+        )
+        record: Record = [kind, self._now_s] + fields + [key]
+        for old_key, old_s in self._recent:
+            if old_key == key and abs(old_s - _taken_s(record)) <= _RESEND_S.get(kind, 10):
+                return
+        self.recall(record)
+        self.records.append(record)
+
+    def _cut(self) -> bytes | None:
+        self._heard = self._heard.lstrip(b"\r\n")
+        return self._cut_line()
+
+
+def _taken_s(record: "Record") -> int:
+    taken_s: int = record[1] if record[0] == "sensor" or record[2] is None else record[2]
+    return taken_s
+
+
+def _payload(kind: str, text: str) -> "Any":
+    if kind == "channels":
+        return [decimal(each) if each else None for each in text.split(",")]
+    if kind == "context":
+        values = {}
+        for field in text.split(",") if text else []:
+            name, value = field.split("=")
+            if not name or [each for each in name if each not in "abcdefghijklmnopqrstuvwxyz0123456789_"]:
+                raise ValueError
+            values[name] = decimal(value)
+        return values
+    return stored(LO if text == "LO" else HI if text == "HI" else decimal(text))
+
+
+DRIVER = Line

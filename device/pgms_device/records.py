@@ -1,0 +1,70 @@
+"""The journal's records, as lines and as the core's events. docs/journal.md gives the format.
+
+A record is a list: its kind, its time, then its fields. The device handles an input by way of its
+record, so a replay cannot differ from the run.
+"""
+
+import json
+from binascii import crc32
+
+from . import events
+from .glucose import HI, LO, is_number, to_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Record = list[Any]
+
+VERSION = 1
+
+_BARE_EVENTS = {
+    "tick": events.Tick,
+    "state": events.Tick,
+    "undo": events.Undo,
+    "mode": events.ModeButton,
+    "sensor": events.NewSensor,
+    "model": events.NewModel,
+    "clock": events.ClockSet,
+    "unset": events.ClockLost,
+}
+
+
+def to_line(record: "Record") -> bytes:
+    body = json.dumps(record, separators=(",", ":")).encode()
+    return f"{crc32(body):08x} ".encode() + body + b"\n"
+
+
+def from_line(line: bytes) -> "Record | None":
+    """None for a torn or damaged line."""
+    body = line[9:].rstrip(b"\r\n")
+    if not body or line[:9] != f"{crc32(body):08x} ".encode():
+        return None
+    record: Record = json.loads(body.decode())
+    return record
+
+
+def check_version(start: "Record") -> None:
+    if start[2] != VERSION:
+        raise ValueError(f"journal version {start[2]} needs a newer PGMS")
+
+
+def stored(value_mgdl: float) -> int | str:
+    """Whole tenths of a mg/dL, which mean the same with floats of any width."""
+    return round(value_mgdl * 10) if is_number(value_mgdl) else to_text(value_mgdl)
+
+
+def to_mgdl(value: int | str) -> float:
+    return (LO if value == "LO" else HI) if isinstance(value, str) else value / 10
+
+
+def to_event(record: "Record") -> events.Event | None:
+    """None for a record that the core has no use for."""
+    kind, time_s = record[0], record[1]
+    if kind == "reading":
+        return events.Reading(time_s, to_mgdl(record[3]), record[2])
+    if kind == "stick":
+        return events.Stick(time_s, to_mgdl(record[3]), record[2])
+    if kind == "set":
+        return events.SetSetting(time_s, record[2], record[3])
+    return _BARE_EVENTS[kind](time_s) if kind in _BARE_EVENTS else None
