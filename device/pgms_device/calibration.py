@@ -20,6 +20,7 @@ _OUTLIER_Z = 3.5
 # Under a wide prior, even a twofold error is fewer deviations than that.
 _OUTLIER_LOG = 0.55
 _DOUBT_TAU_S = 7200
+_KEPT_PAIRS = 16
 _FAST_CENTI = 200
 _LOGIT_95 = 2.9444
 
@@ -47,6 +48,8 @@ class Calibration:
         self._doubted_age_s = 0
         self._held: list[Any] | None = None
         self.paired_age_s: int | None = None
+        # The latest pairs that were learned, from which another model can learn afresh.
+        self.pairs: list[Any] = []
 
     def believe(self, sample: Sample) -> Belief:
         base_mgdl = self._base_mgdl(sample)
@@ -128,6 +131,7 @@ class Calibration:
         error = log(stick_mgdl) - self._prior_log(sample, base_mgdl)
         self._tracker.learn(sample.age_s, loadings(sample, base_mgdl), error, noise)
         self.paired_age_s = max(sample.age_s, self.paired_age_s or 0)
+        self.pairs = self.pairs[1 - _KEPT_PAIRS :] + [[sample.save(), stick_mgdl]]
 
     def _base_mgdl(self, sample: Sample) -> float:
         return max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
@@ -139,11 +143,26 @@ class Calibration:
         return prior_log
 
     def save(self) -> "list[Any]":
-        return [self._tracker.save(), self.doubt, self._doubted_age_s, self._held, self.paired_age_s]
+        return [
+            self._tracker.save(),
+            self.doubt,
+            self._doubted_age_s,
+            self._held,
+            self.paired_age_s,
+            self.pairs,
+        ]
 
     def load(self, saved: "list[Any]") -> None:
         self._tracker.load(saved[0])
-        self.doubt, self._doubted_age_s, self._held, self.paired_age_s = saved[1:]
+        self.doubt, self._doubted_age_s, self._held, self.paired_age_s, self.pairs = saved[1:]
+
+    def relearn(self, saved: "list[Any]") -> None:
+        """Take over another model's pairs and doubt, and none of its correction."""
+        for fields, stick_mgdl in saved[-1]:
+            self.give_up_waiting(fields[0])
+            self.learn(Sample(*fields), stick_mgdl)
+        if saved[1]:
+            self.doubt, self._doubted_age_s, self._held = saved[1:4]
 
 
 def _is_wild(miss: float, belief: Belief) -> bool:

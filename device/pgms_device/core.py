@@ -5,6 +5,7 @@ from .alerts import KINDS, Alerts
 from .events import Estimate, Event, Pair
 from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, is_number
 from .model import Model
+from .records import stored, to_mgdl
 from .session import Session
 from .settings import Settings
 from .states import MEASURE
@@ -29,7 +30,7 @@ class Device:
         self.wanted = ""
         self.last_pair: Pair | None = None
         self._judge = Alerts(self.settings)
-        self._started_s: int | None = None
+        self.started_s: int | None = None
         self._heard_s: int | None = None
         self._pairable_from_s = 0
         self._stick: tuple[int, float] | None = None
@@ -48,6 +49,9 @@ class Device:
             self._take_back()
         elif isinstance(event, events.NewSensor):
             self._change_sensor()
+        elif isinstance(event, events.NewModel):
+            self._move("new_model")
+            self._refresh()
         elif isinstance(event, events.ModeButton):
             self.mode = "meter" if self.mode == "sensor" else "sensor"
             self._notice("mode_" + self.mode)
@@ -63,6 +67,51 @@ class Device:
             return None
         return self._stick[1]
 
+    def clock_time_s(self, age_s: int) -> int:
+        """The time by the present clock at which the sensor had this age."""
+        return self._steady_s(age_s) - self.timeline.skew_s
+
+    def save(self) -> "dict[str, Any]":
+        """The whole state, fit for JSON."""
+        pair, stick = self.last_pair, self._stick
+        return {
+            "model": self.model.name,
+            "settings": self.settings.values,
+            "mode": self.mode,
+            "times": [self.timeline.save(), self.started_s, self._heard_s, self._pairable_from_s],
+            "readings": self.session.save_readings(),
+            "learned": self.session.save_learned(),
+            "alerts": self._judge.save(),
+            "undo": self._undo,
+            "stick": stick and [stick[0], stored(stick[1])],
+            "pair": pair and {name: getattr(pair, name) for name in events.PAIR_FIELDS},
+        }
+
+    def load(self, saved: "dict[str, Any]") -> None:
+        """A state that another model left is learned again from its pairs."""
+        self.settings.values.update(saved["settings"])
+        self.mode = saved["mode"]
+        self.timeline.load(saved["times"][0])
+        self.started_s, self._heard_s, self._pairable_from_s = saved["times"][1:]
+        self.session = session = Session(self.model, self.settings)
+        session.load_readings(saved["readings"])
+        if saved["model"] == self.model.name:
+            session.load_learned(saved["learned"])
+            self._undo = saved["undo"]
+        else:
+            session.calibration.relearn(saved["learned"][0])
+            session.progress.load(saved["learned"][1])
+            self._undo = None
+        self._stick = saved["stick"] and (saved["stick"][0], to_mgdl(saved["stick"][1]))
+        self.last_pair = saved["pair"] and Pair(0, 0, 0, 0)
+        for name, value in (saved["pair"] or {}).items():
+            setattr(self.last_pair, name, value)
+        self.estimate = None
+        self._judge.load(saved["alerts"])
+        self._refresh()
+        self._judge.load(saved["alerts"])  # showing the estimate again must not judge it again
+        self._announce()
+
     def _keep_time(self, event: Event) -> None:
         timeline = self.timeline
         was_trusted, skew_s = timeline.trusted, timeline.skew_s
@@ -74,6 +123,8 @@ class Device:
             timeline.advance(event.time_s)
         if not was_trusted or timeline.skew_s != skew_s:
             self._pairable_from_s = timeline.now_s  # earlier readings were timed by another clock
+        if isinstance(event, events.ClockLost) and self.estimate:
+            self._heard_s = timeline.now_s - self.settings["stale_min"] * 60  # nobody knows its age now
         if self._heard_s is None:
             self._heard_s = timeline.now_s
         if timeline.trusted and self.session.overdue_s(self._age_s()) >= 0:
@@ -85,9 +136,9 @@ class Device:
             self._notice("impossible_reading")
             return
         taken_s = min(reading.taken_s + self.timeline.skew_s, self.timeline.now_s)
-        if self._started_s is None:
-            self._started_s = taken_s
-        age_s = taken_s - self._started_s
+        if self.started_s is None:
+            self.started_s = taken_s
+        age_s = taken_s - self.started_s
         latest = self.session.history.latest()
         if age_s < 0 or (latest is not None and age_s <= latest.age_s):
             self._notice("old_reading")
@@ -123,7 +174,7 @@ class Device:
         session = self.session
         if taken_s is None or taken_s < self._pairable_from_s:
             return "uncertain_time"
-        sample = None if self._started_s is None else session.history.at(taken_s - self._started_s)
+        sample = None if self.started_s is None else session.history.at(taken_s - self.started_s)
         if sample is None or self._steady_s(sample.age_s) < self._pairable_from_s:
             return "no_reading"
         if sample.unusable:
@@ -159,7 +210,7 @@ class Device:
     def _change_sensor(self) -> None:
         self._move("new_sensor")
         self.session = Session(self.model, self.settings)
-        self._started_s = self.timeline.now_s
+        self.started_s = self.timeline.now_s
         self._undo = self.estimate = self.last_pair = None
 
     def _move(self, cause: str) -> None:
@@ -173,7 +224,7 @@ class Device:
         sample, timeline = self.session.history.latest(), self.timeline
         if sample is None:
             return
-        shown, value_mgdl = self.session.estimate(self._steady_s(sample.age_s) - timeline.skew_s, sample)
+        shown, value_mgdl = self.session.estimate(self.clock_time_s(sample.age_s), sample)
         self._judge.judge_reading(shown.sensor_mgdl, value_mgdl, shown.low_probability)
         if (
             self.session.calibration.doubt < 0
@@ -220,7 +271,7 @@ class Device:
         return self.timeline.now_s - steady_s >= self.settings["stale_min"] * 60
 
     def _age_s(self) -> int:
-        return 0 if self._started_s is None else self.timeline.now_s - self._started_s
+        return 0 if self.started_s is None else self.timeline.now_s - self.started_s
 
     def _steady_s(self, age_s: int) -> int:
-        return (self._started_s or 0) + age_s
+        return (self.started_s or 0) + age_s

@@ -43,6 +43,10 @@ class Undo(Event):
     """Take back what the last finger-stick taught."""
 
 
+class NewModel(Event):
+    """The pairs so far were scored by another model."""
+
+
 class ClockSet(Event):
     """`time_s` is known to be right."""
 
@@ -76,6 +80,19 @@ class Estimate(Event):
         self.reason = ""
         self.state = ""
         self.alert = ""
+
+
+PAIR_FIELDS = (
+    "time_s",
+    "sensor_mgdl",
+    "stick_mgdl",
+    "estimate_mgdl",
+    "error_before_pct",
+    "error_after_pct",
+    "within_limit",
+    "outcome",
+    "shift_pct",
+)
 
 
 class Pair(Event):

@@ -19,6 +19,7 @@ TRANSITIONS = {
     (MEASURE, "check_due"): RECALIBRATE,
     (MEASURE, "too_wide"): RECALIBRATE,
     (MEASURE, "missed"): RECALIBRATE,
+    (MEASURE, "new_model"): RECALIBRATE,
     (RECALIBRATE, "passed"): MEASURE,
     (RECALIBRATE, "missed"): PERSONALIZE,
     (CALIBRATE, "new_sensor"): CALIBRATE,

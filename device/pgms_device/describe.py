@@ -1,0 +1,74 @@
+"""Events and state as console lines: a word, then name=value fields with no spaces in them."""
+
+from . import events
+from .civil import to_iso
+from .glucose import to_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from .core import Device
+    from .station import Station
+
+
+def event_line(event: events.Event) -> str:
+    word, fields = "notice", ""
+    if isinstance(event, events.Estimate):
+        trend = "" if event.trend_mgdl_min is None else f"{event.trend_mgdl_min:.1f}"
+        word, fields = (
+            "estimate",
+            _values(event) + f" trend={trend} low_pct={100 * event.low_probability:.0f}",
+        )
+        fields += f" provisional={int(event.provisional)} reason={event.reason}"
+        fields += f" state={event.state} alert={event.alert}"
+    elif isinstance(event, events.Pair):
+        word, fields = "pair", f"sensor={event.sensor_mgdl:.1f} stick={event.stick_mgdl:.1f}"
+        fields += f" estimate={event.estimate_mgdl:.1f} before_pct={event.error_before_pct:.1f}"
+        fields += f" after_pct={event.error_after_pct:.1f} within={int(event.within_limit)}"
+        fields += f" outcome={event.outcome} shift_pct={event.shift_pct:.1f}"
+    elif isinstance(event, events.Unpaired):
+        word, fields = "unpaired", f"stick={to_text(event.stick_mgdl)} reason={event.reason}"
+    elif isinstance(event, events.StateChange):
+        word, fields = "state", f"old={event.old} new={event.new} cause={event.cause}"
+    elif isinstance(event, events.Alert):
+        word, fields = "alert", f"kind={event.kind} active={int(event.active)}"
+    elif isinstance(event, events.Request):
+        word, fields = "request", f"wanted={event.wanted}"
+    elif isinstance(event, events.Notice):
+        fields = f"code={event.code}"
+    return f"{word} time={to_iso(event.time_s)} {fields}"
+
+
+def status_lines(station: "Station") -> "Iterator[str]":
+    now, device = to_iso(station.now_s()), station.device
+    progress, alerts = device.session.progress, ",".join(device.alerts)
+    line = f"status time={now} state={progress.state} pairs={progress.counted} needed={progress.needed()}"
+    line += f" unfit={int(progress.unfit())} mode={device.mode} stick={to_text(device.recent_stick_mgdl())}"
+    line += f" alerts={alerts} sounding={station.alarm.kind} wanted={device.wanted}"
+    storage, missing = station.journal.fault or "ok", ",".join(station.missing)
+    line += (
+        f" storage={storage} missing={missing} bundle={station.source[0][:12]} backend={station.source[1]}"
+    )
+    # Made in one go, so that the lines agree with each other however slowly they are sent.
+    lines = [line] + [event_line(event) for event in (device.estimate, device.last_pair) if event]
+    for link in station.links:
+        lines.append(
+            f"link role={link.role} driver={link.name} health={link.health()} faults={link.driver.faults}"
+        )
+    yield from lines
+
+
+def history_lines(device: "Device") -> "Iterator[str]":
+    """The last hours, as the present calibration sees them."""
+    session = device.session
+    for sample in list(session.history.samples):
+        time_s = device.clock_time_s(sample.age_s)
+        yield f"point time={to_iso(time_s)} {_values(session.estimate(time_s, sample)[0])}"
+    for fields, stick_mgdl in session.calibration.pairs:
+        yield f"learned time={to_iso(device.clock_time_s(fields[0]))} stick={stick_mgdl:.1f}"
+
+
+def _values(shown: events.Estimate) -> str:
+    values = f"sensor={to_text(shown.sensor_mgdl)} value={to_text(shown.value_mgdl)}"
+    return values + f" lower={to_text(shown.lower_mgdl)} upper={to_text(shown.upper_mgdl)}"

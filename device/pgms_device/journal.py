@@ -1,0 +1,156 @@
+"""An append-only, bounded journal that survives a power cut at any byte.
+
+It is a row of numbered segments. Each opens with a `start` record that holds the whole state, so
+older segments can go at any time, and a resume reads only the newest.
+"""
+
+from .folder import Folder
+from .records import check_version, from_line, to_line
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+    from .records import Record
+
+SUFFIX = ".journal"
+
+# Given up when the storage is full, to make room for one more start record.
+_RESERVE = ".reserve"
+_RESERVE_KB = 16
+_NO_SPACE = (28, 122)  # ENOSPC, EDQUOT
+
+
+class Journal:
+    def __init__(self, folder: Folder, segment_bytes: int, most_bytes: int) -> None:
+        self._folder = folder
+        self._segment_bytes = segment_bytes
+        self._most_bytes = most_bytes
+        self.pending: list[bytes] = []
+        self.fault = ""
+        self.needs_start = True
+        self._current = ""
+        self._current_bytes = 0
+        self._unfinished_line = False
+
+    def resume(self) -> "Iterator[Record]":
+        """The newest whole start record, and every whole record after it."""
+        names = self._segments()
+        first = len(names) - 1
+        while first >= 0 and not self._has_start(names[first]):
+            first -= 1
+        for name in names[max(first, 0) :]:
+            for line in self._folder.lines(name):
+                self._unfinished_line = not line.endswith(b"\n")
+                record = from_line(line)
+                if record:
+                    yield record
+        if first >= 0:
+            self._current, self._current_bytes = names[first], self._folder.size_bytes(names[first])
+            self.needs_start = first != len(names) - 1
+
+    def add(self, record: "Record") -> None:
+        self.pending.append(to_line(record))
+
+    def flush(self, start: "Callable[[], Record]") -> bool:
+        """Store what is pending; `start` gives the state that it led to. False if the storage refuses."""
+        data, self.pending = b"".join(self.pending), []
+        stored = False
+        try:
+            if not self.needs_start:
+                self._append(data)
+                stored = True
+        except OSError:
+            self.needs_start = True  # a start record holds all that these records taught
+        try:
+            if self.needs_start or self._current_bytes >= self._segment_bytes:
+                self._begin_segment(to_line(start()))
+        except OSError as error:
+            self.fault = "full" if error.args[0] in _NO_SPACE else "failed"
+            return stored
+        self.fault = ""
+        return True
+
+    def lines(self) -> "Iterator[bytes]":
+        """Every whole line, oldest first."""
+        for name in self._segments():
+            try:
+                for line in self._folder.lines(name):
+                    if from_line(line):
+                        yield line.rstrip(b"\n")
+            except OSError:
+                if name in self._segments():  # or it was dropped while we read
+                    raise
+
+    def _segments(self) -> list[str]:
+        return [
+            name for name in self._folder.names() if name.endswith(SUFFIX) and name[: -len(SUFFIX)].isdigit()
+        ]
+
+    def _has_start(self, name: str) -> bool:
+        lines = self._folder.lines(name)
+        record = from_line(next(lines, b""))
+        lines.close()
+        if not record or record[0] != "start":
+            return False
+        check_version(record)
+        return True
+
+    def _append(self, data: bytes) -> None:
+        if not data:
+            return
+        if self._folder.size_bytes(self._current) != self._current_bytes:
+            raise OSError(0, "the segment was changed by someone else")
+        data = b"\n" + data if self._unfinished_line else data
+        end_bytes = self._current_bytes + len(data)
+        while True:
+            try:
+                self._folder.append(self._current, data)
+                break
+            except OSError as error:
+                if error.args[0] not in _NO_SPACE or not self._make_room():
+                    raise
+                data = data[len(data) - (end_bytes - self._folder.size_bytes(self._current)) :]
+        self._current_bytes, self._unfinished_line = end_bytes, False
+
+    def _begin_segment(self, start_line: bytes) -> None:
+        folder, names = self._folder, self._segments()
+        name = f"{int(names[-1][: -len(SUFFIX)]) + 1 if names else 1:08}" + SUFFIX
+        while True:
+            try:
+                folder.append(name, start_line)
+                break
+            except OSError as error:
+                if name in folder.names():
+                    folder.remove(name)
+                if error.args[0] not in _NO_SPACE or not self._make_room():
+                    raise
+        self._current, self._current_bytes = name, len(start_line)
+        self.needs_start = self._unfinished_line = False
+        self._tidy()
+
+    def _make_room(self) -> bool:
+        """Old readings go first, then the reserve. The segment with the present state never goes."""
+        spare = [name for name in self._segments() if name < self._current]
+        spare += [name for name in self._folder.names() if name == _RESERVE]
+        if spare:
+            self._folder.remove(spare[0])
+            # The reserve comes back only with a new segment, which lets this one go.
+            self.needs_start = self.needs_start or spare[0] == _RESERVE
+        return bool(spare)
+
+    def _tidy(self) -> None:
+        folder, names = self._folder, self._segments()
+        total_bytes = sum([folder.size_bytes(name) for name in names]) + self._segment_bytes
+        for name in names[:-1]:
+            if total_bytes > self._most_bytes:
+                total_bytes -= folder.size_bytes(name)
+                folder.remove(name)
+        while _RESERVE not in folder.names() or folder.size_bytes(_RESERVE) < _RESERVE_KB * 1024:
+            try:
+                folder.append(_RESERVE, bytes(1024))
+            except OSError:
+                older = self._segments()[:-1]
+                if not older:
+                    return
+                folder.remove(older[0])

@@ -1,0 +1,28 @@
+"""What a board layer hands to the station. For type checking only: a board never loads this."""
+
+from typing import Protocol
+
+
+class Port(Protocol):
+    """A byte stream. No call may block. `openings` counts how often it has been opened."""
+
+    plugged: bool
+    openings: int
+
+    def read(self) -> bytes:
+        """Some of the bytes that have arrived, or none."""
+
+    def write(self, data: bytes) -> None:
+        """May drop bytes when there is no room."""
+
+    def has_room(self) -> bool: ...
+
+
+class Clock(Protocol):
+    """Seconds since 1970, UTC. `is_set` is as of the last `now_s`."""
+
+    is_set: bool
+
+    def now_s(self) -> int: ...
+
+    def set(self, time_s: int) -> None: ...

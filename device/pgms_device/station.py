@@ -1,0 +1,202 @@
+"""The whole device around the core: drivers, journal, alarm and consoles.
+
+A board layer hands in the ports, the folder and the clock, and calls `step` in a loop.
+"""
+
+from . import events, records
+from .alarm import BEEP_MS, Alarm
+from .core import Device
+from .journal import Journal
+from .model import Model
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .console import Console
+    from .drivers.base import Driver
+    from .parts import Clock, Port
+    from .records import Record
+
+_IDLE_MS = 1000
+_RETRY_STORAGE_MS = 60000
+
+
+class Link:
+    """A driver on a port. `role` is sensor, meter or context."""
+
+    def __init__(self, role: str, name: str, driver: "Driver", port: "Port") -> None:
+        self.role = role
+        self.name = name
+        self.driver = driver
+        self.key = role + " " + name
+        self.port = port
+        self.openings = port.openings
+
+    def health(self) -> str:
+        return self.driver.health if self.port.plugged else "unplugged"
+
+
+class Station:
+    """`source` is the bundle's hash and the back end. Writes wait up to `batch_ms` for an exchange to end."""
+
+    def __init__(
+        self,
+        model: Model,
+        source: list[str],
+        journal: Journal,
+        clock: "Clock",
+        links: list[Link],
+        batch_ms: int = 0,
+    ) -> None:
+        self.device = Device(model)
+        self.source = source
+        self.journal = journal
+        self.clock = clock
+        self.links = links
+        self.alarm = Alarm()
+        self.consoles: list[Console] = []
+        self.missing: list[str] = []
+        self._batch_ms = batch_ms
+        self._unflushed_ms = 0
+        self._clock_unset = False
+        self._time_s: int | None = None
+        self._resume()
+
+    def step(self, elapsed_ms: int) -> int:
+        """Do all that is due, and return the milliseconds that may pass if no byte arrives."""
+        wait_ms = BEEP_MS // 2 if self.alarm.kind else _IDLE_MS
+        for link in self.links:
+            self._serve(link, elapsed_ms)
+        self.now_s()
+        self._store_when_due(elapsed_ms)
+        for link in self.links:
+            if link.driver.receipts and not self.journal.pending:
+                link.port.write(link.driver.take_receipts())
+            wait_ms = min(wait_ms, link.driver.wait_ms)
+        for console in self.consoles:
+            if console.step():
+                wait_ms = 0
+        self.alarm.step(elapsed_ms, self.device.alerts)
+        return wait_ms
+
+    def now_s(self) -> int:
+        """Read the clock, and tell the core what it says."""
+        time_s = self.clock.now_s()
+        if self._time_s is None and not self.clock.is_set:
+            self.submit(["unset", time_s])  # after every start: nobody knows how long the power was off
+        elif self.clock.is_set == self._clock_unset:
+            self._mark_time()
+            self.submit(["clock" if self.clock.is_set else "unset", time_s])
+        elif self._time_s is None or time_s < self._time_s:
+            self._mark_time()
+            self.submit(["tick", time_s])
+        elif time_s != self._time_s:
+            self._publish(self.device.handle(events.Tick(time_s)))
+        self._time_s = time_s
+        return time_s
+
+    def set_time(self, time_s: int) -> None:
+        self.clock.set(time_s)
+        self._mark_time()
+        self._time_s = self.clock.now_s()
+        self.submit(["clock", self._time_s])
+
+    def submit(self, record: "Record") -> list[events.Event]:
+        """Act on an input at once. It is durable after the next `store`."""
+        self.journal.add(record)
+        out = self._apply(record)
+        self._publish(out)
+        return out
+
+    def store(self) -> bool:
+        self._unflushed_ms = 0
+        return self.journal.flush(self._start_record)
+
+    def configure(self, settings: dict[str, int]) -> None:
+        for name, value in settings.items():
+            if self.device.settings[name] != value:
+                self.submit(["set", self.now_s(), name, value])
+
+    def press_button(self) -> None:
+        """Silences a sounding alarm; otherwise switches the mode."""
+        if self.alarm.kind:
+            self.alarm.silence(self.device.alerts)
+        else:
+            self.submit(["mode", self.now_s()])
+
+    def _resume(self) -> None:
+        start: dict[str, Any] = {}
+        for record in self.journal.resume():
+            if record[0] == "start":
+                start = self._load(record[3])
+            else:
+                self._apply(record)
+                for link in self.links:
+                    if link.key in start.get("links", ()):
+                        link.driver.recall(record)
+        if start.get("source") != self.source or start["links"] != sorted([link.key for link in self.links]):
+            self.journal.needs_start = True
+        self.now_s()
+        if start and start["model"] != self.device.model.name:
+            self.submit(["model", self.now_s()])
+        self.store()
+
+    def _load(self, state: "dict[str, Any]") -> "dict[str, Any]":
+        self.device.load(state["device"])
+        self._clock_unset = state["clock_unset"]
+        for link in self.links:
+            if link.key in state["links"]:
+                link.driver.load(state["links"][link.key])
+        source = [state["bundle"], state["backend"]]
+        return {"source": source, "model": state["device"]["model"], "links": sorted(state["links"])}
+
+    def _start_record(self) -> "Record":
+        state = {
+            "bundle": self.source[0],
+            "backend": self.source[1],
+            "clock_unset": self._clock_unset,
+            "links": {link.key: link.driver.save() for link in self.links},
+            "device": self.device.save(),
+        }
+        return ["start", self._time_s, records.VERSION, state]
+
+    def _serve(self, link: Link, elapsed_ms: int) -> None:
+        driver, port = link.driver, link.port
+        if port.openings != link.openings:
+            link.openings = port.openings
+            driver.restart()
+        data = port.read()
+        # The clock is read after the bytes, so nothing is stamped before it arrived.
+        request = driver.step(data, elapsed_ms, self.now_s())
+        if request:
+            port.write(request)
+        while driver.records:
+            self.submit(driver.records.pop(0))
+
+    def _store_when_due(self, elapsed_ms: int) -> None:
+        journal = self.journal
+        if journal.pending or journal.needs_start:
+            self._unflushed_ms += elapsed_ms
+            limit_ms = self._batch_ms if journal.pending else _RETRY_STORAGE_MS
+            between_exchanges = bool(journal.pending) and not any(link.driver.busy for link in self.links)
+            if between_exchanges or self._unflushed_ms >= limit_ms:
+                self.store()
+
+    def _mark_time(self) -> None:
+        """Ticks are not journalled, but what a change of the clock means depends on the last one."""
+        if self._time_s is not None:
+            self.journal.add(["tick", self._time_s])
+
+    def _apply(self, record: "Record") -> list[events.Event]:
+        if record[0] in ("clock", "unset"):
+            self._clock_unset = record[0] == "unset"
+        event = records.to_event(record)
+        return self.device.handle(event) if event else []
+
+    def _publish(self, out: list[events.Event]) -> None:
+        for event in out:
+            if isinstance(event, events.StateChange):
+                self.journal.add(["state", event.time_s, event.old, event.new, event.cause])
+            for console in self.consoles:
+                console.announce(event)
