@@ -1,11 +1,14 @@
 """Plays readings and finger-sticks to a device in time order. Written in MicroPython's subset."""
 
 from pgms_device.core import Device
-from pgms_device.events import Reading, Stick, Tick
+from pgms_device.events import Estimate, Reading, Stick, Tick
+from pgms_device.records import to_event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
+
+    from pgms_device.records import Record
 
     # A reading's state, estimate, lower, upper, alert and provisional; or whether a finger-stick was given.
     Shown = tuple[str, float | None, float | None, float | None, str, bool] | bool
@@ -18,16 +21,8 @@ def feed(device: Device, rows: "Iterable[tuple[int, int, float]]") -> "Iterator[
     for time_s, kind, value_mgdl in rows:
         if kind == READING:
             device.handle(Reading(time_s, value_mgdl, time_s))
-            shown = device.estimate
-            assert shown is not None  # recordings hold only possible readings, in time order
-            yield (
-                shown.state,
-                shown.value_mgdl,
-                shown.lower_mgdl,
-                shown.upper_mgdl,
-                shown.alert,
-                shown.provisional,
-            )
+            assert device.estimate is not None  # recordings hold only possible readings, in time order
+            yield _shown(device.estimate)
             continue
         if kind == OFFER:
             device.handle(Tick(time_s))
@@ -35,3 +30,25 @@ def feed(device: Device, rows: "Iterable[tuple[int, int, float]]") -> "Iterator[
         if given:
             device.handle(Stick(time_s, value_mgdl, time_s))
         yield given
+
+
+def feed_journal(
+    device: Device, records: "Iterable[Record]", changes: dict[str, int]
+) -> "Iterator[Shown | None]":
+    """Plays a journal as it happened, but for these changed settings. Yields once for each record."""
+    first = True
+    for record in records:
+        # A later start record counts only if it is this model's own: another's is learned along the way.
+        if record[0] == "start" and (first or record[3]["device"]["model"] == device.model.name):
+            device.load(record[3]["device"])
+        elif record[0] == "start":
+            device.settings.values.update(record[3]["device"]["settings"])
+        first = False
+        device.settings.values.update(changes)
+        event = to_event(record)
+        shown = [each for each in device.handle(event) if isinstance(each, Estimate)] if event else []
+        yield _shown(shown[0]) if shown else None
+
+
+def _shown(shown: Estimate) -> "Shown":
+    return shown.state, shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl, shown.alert, shown.provisional

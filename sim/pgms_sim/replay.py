@@ -68,6 +68,15 @@ def replay(recording: Recording, model: Model, settings: Settings, stick_every_s
     return gather(recording, list(feed.feed(Device(model, settings), script(recording, stick_every_s))))
 
 
+def replay_journal(recording: Recording, model: Model, changes: dict[str, int]) -> Replay:
+    """As it happened: from the state that the device had, with its settings, buttons and late results."""
+    assert recording.journal is not None
+    played = list(feed.feed_journal(Device(model), recording.journal.records, changes))
+    nothing: feed.Shown = ("calibrate", None, None, None, "", True)
+    shown = [played[row] or nothing for row in recording.journal.reading_rows]
+    return gather(recording, shown + [True] * len(recording.sticks))
+
+
 def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
     given = np.array([row for row in shown if isinstance(row, bool)], dtype=bool)
     rows = [row for row in shown if not isinstance(row, bool)]

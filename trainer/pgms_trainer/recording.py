@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +76,16 @@ class Pairs:
         return len(self.stick)
 
 
+@dataclass(frozen=True)
+class Journalled:
+    """A journal's records, from a start record on, and the row in them of each reading of a recording."""
+
+    records: list[list[Any]]
+    reading_rows: list[int]
+    bundles: frozenset[str]
+    backend: str
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     name: str
@@ -85,6 +96,7 @@ class Recording:
     ceiling_mgdl: float = HI
     person_stated: bool = True
     synthetic: bool = False
+    journal: Journalled | None = None
 
     @cached_property
     def interval_s(self) -> int:
@@ -115,7 +127,9 @@ class Recording:
         return np.nan_to_num(self.sensor.mgdl, neginf=_LO_SCORE_MGDL, posinf=_HI_SCORE_MGDL)
 
     def before(self, time_s: int) -> "Recording":
-        return replace(self, sensor=self.sensor.before(time_s), sticks=self.sticks.before(time_s))
+        return replace(
+            self, sensor=self.sensor.before(time_s), sticks=self.sticks.before(time_s), journal=None
+        )
 
     def fingerprints(self) -> set[str]:
         """Short hashes that recognise this person's ID or these pairs again, and hold neither."""

@@ -8,13 +8,14 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..recording import Recording
+from . import journal
 from .assemble import Assembler, ReadOptions
 from .grid import HEADER_SEARCH_ROWS, grids, read_bytes
 from .layouts import Header, layouts_of
 
 __all__ = ["Dataset", "ReadOptions", "read"]
 
-_EXPECTED = "a table with `time` and `sensor` columns, a Shanghai workbook or a D1NAMO glucose.csv"
+_EXPECTED = "a table with `time` and `sensor` columns, a Shanghai workbook, a D1NAMO glucose.csv or a journal"
 
 
 @dataclass
@@ -34,10 +35,10 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Dataset:
     sources: list[Path] = []
     for path in paths:
         found = False
-        for file in _files(path):
-            if file.resolve() in seen or _read_file(file, options, dataset):
+        files = list(_files(path))
+        for file in files:
+            if file.resolve() in seen or _read_file(file, files, options, dataset, seen):
                 found = True
-                seen.add(file.resolve())
                 sources += [file] * (len(dataset.recordings) - len(sources))
             else:
                 dataset.skipped.append(file)
@@ -60,8 +61,17 @@ def _files(path: Path) -> Iterator[Path]:
             yield file
 
 
-def _read_file(path: Path, options: ReadOptions, dataset: Dataset) -> bool:
-    for grid in grids(path, read_bytes(path)):
+def _read_file(
+    path: Path, files: list[Path], options: ReadOptions, dataset: Dataset, seen: set[Path]
+) -> bool:
+    data = read_bytes(path)
+    if journal.is_journal(path, data):
+        segments = journal.segments_with(path, files)
+        dataset.recordings += journal.read(segments, options.zone, dataset.notes)
+        dataset.formats["journal"] += 1
+        seen.update(segment.resolve() for segment in segments)
+        return True
+    for grid in grids(path, data):
         for number, cells in _opening(grid.rows):
             try:
                 layout = next(layouts_of(path, Header(cells)), None)
@@ -72,6 +82,7 @@ def _read_file(path: Path, options: ReadOptions, dataset: Dataset) -> bool:
                 dataset.recordings += assembler.recordings()
                 dataset.notes += assembler.notes
                 dataset.formats[layout.title] += 1
+                seen.add(path.resolve())
                 return True
     return False
 

@@ -1,6 +1,5 @@
-"""A text or workbook file as rows of cells. Encodings and delimiters are settled here alone."""
+"""A text or workbook file as rows of cells. Delimiters are settled here alone."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook
 
 from ..errors import InputError
+from ..text import decode
 
 Row = tuple[int, list[object]]
 
@@ -19,13 +19,6 @@ HEADER_SEARCH_ROWS = 40
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WORKBOOK_SUFFIXES = (".xls", ".xlsx")
 _DELIMITERS = ",;\t|"
-# The 32-bit marks come first: one of them starts with a 16-bit mark.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
@@ -62,22 +55,6 @@ def grids(path: Path, data: bytes) -> Iterator[Grid]:
     for delimiter in _DELIMITERS:
         if delimiter in text[:65536]:
             yield Grid(path, "line", _text_rows(path, text, delimiter))
-
-
-def decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "")
-    head = data[:256]
-    if not encoding and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
-        text = data.decode(encoding, errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            # Times and numbers are ASCII in every legacy code page; only names depend on this guess.
-            text = data.decode("cp1252", errors="replace")
-    return text.removeprefix("ï»¿").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _text_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:

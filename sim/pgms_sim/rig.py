@@ -1,0 +1,179 @@
+"""Plays a recording through simulated devices on ptys, and keeps the simulated time in a file.
+
+Time stands still until the host has fetched each value, so any speed gives the same result.
+"""
+
+import fcntl
+import math
+import random
+import select
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from pgms_trainer.errors import InputError
+from pgms_trainer.recording import Recording
+
+from . import feed
+from .cable import Cable
+from .instruments import CONTEXTS, METERS, SENSORS, ContextInstrument, Instrument, Result
+from .instruments.line import LineSender
+from .replay import script
+
+FAULTS = ("noise", "loss", "cable", "clock", "babble")
+
+_KINDS: dict[str, Mapping[str, type[Instrument]]] = {"sensor": SENSORS, "meter": METERS, "context": CONTEXTS}
+_TURN_S = 0.02
+# Longer than any pause within an exchange, and shorter than the pause between two.
+_QUIET_S = 0.25
+_POLL_S = 0.5
+_PATIENCE_S = 5
+_PULL_EVERY_S, _PULLED_S = 6 * 3600, 40 * 60
+_CLOCK_ERRORS_S = (3600, -365 * 86400)
+
+
+class _Bench:
+    def __init__(self, instrument: Instrument, cable: Cable) -> None:
+        self.instrument = instrument
+        self.cable = cable
+        self.traffic_s = 0.0
+
+
+class Rig:
+    MARK = "# Written by `pgms devices`."
+    poll_s = _POLL_S
+
+    def __init__(
+        self,
+        recording: Recording,
+        folder: Path,
+        names: dict[str, str],
+        speed: float,
+        stick_every_s: int | None,
+        faults: Sequence[str],
+    ) -> None:
+        if unknown := set(faults) - set(FAULTS):
+            raise InputError(f"unknown fault {min(unknown)!r}; choose from {', '.join(FAULTS)}")
+        if not speed > 0:
+            raise InputError("the speed must be above zero")
+        for role, name in names.items():
+            if name not in _KINDS[role]:
+                raise InputError(f"unknown {role} {name!r}; choose from {', '.join(_KINDS[role])}")
+        self._rows = [row for row in script(recording, stick_every_s) if row[1] != feed.WITHHOLD]
+        self._folder, self._speed, self._faults = folder, speed, faults
+        self._start_s = self._now_s = self._rows[0][0]
+        self._written = (0, 0)
+        self._random = random.Random(1)
+        self._stack = ExitStack()
+        self._claim(list(names))
+        self._benches = {
+            role: _Bench(_KINDS[role][name](), Cable(folder / role, "noise" in faults, "loss" in faults))
+            for role, name in names.items()
+        }
+        self._write_clock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for bench in self._benches.values():
+            bench.cable.pull()
+        self._stack.close()
+
+    def play(self, stop: threading.Event) -> None:
+        for time_s, kind, value_mgdl in self._rows:
+            self._advance_to(time_s, stop)
+            if stop.is_set():
+                return
+            bench = self._benches["sensor" if kind == feed.READING else "meter"]
+            bench.instrument.add(Result(time_s, value_mgdl))
+            strap = self._benches["context"].instrument if "context" in self._benches else None
+            if kind == feed.READING and isinstance(strap, ContextInstrument):
+                strap.set_context(time_s, self._resting_body())
+            self._hand_over(bench, stop)
+        for bench in self._benches.values():
+            bench.cable.plug()
+        for role in ("sensor", "meter"):
+            self._hand_over(self._benches[role], stop)
+
+    def idle(self, stop: threading.Event) -> None:
+        """The devices go on answering, in real time."""
+        self._speed, self._faults = 1, ()
+        self._advance_to(2**32, stop)
+
+    def _claim(self, roles: list[str]) -> None:
+        folder = self._folder
+        config = folder / "pgms.toml"
+        ours = config.exists() and config.read_bytes().startswith(self.MARK.encode())
+        for path in (config, folder / "clock", *(folder / role for role in roles)):
+            if not ours and (path.exists() or path.is_symlink()):
+                raise InputError(f"{path}: is in the way, and is left as it is; choose another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            fcntl.flock(
+                self._stack.enter_context((folder / ".lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB
+            )
+        except BlockingIOError:
+            self._stack.close()
+            raise InputError(f"{folder}: another `pgms devices` is using this folder") from None
+
+    def _advance_to(self, time_s: int, stop: threading.Event) -> None:
+        from_s, began_s = self._now_s, time.monotonic()
+        while self._now_s < time_s and not stop.is_set():
+            passed_s = (time.monotonic() - began_s) * self._speed if self._speed < math.inf else math.inf
+            self._now_s = int(min(from_s + passed_s, time_s))
+            self._inflict_faults()
+            self._turn(_TURN_S if self._now_s < time_s else 0)
+
+    def _hand_over(self, bench: _Bench, stop: threading.Event) -> None:
+        """Waits for the host: for good, unless a fault may be what keeps the value from it."""
+        deadline_s = (
+            time.monotonic() + _PATIENCE_S if self._faults and self._now_s > self._start_s else math.inf
+        )
+        if "babble" in self._faults and bench is self._benches["meter"]:
+            return
+        while bench.cable.plugged and not stop.is_set() and time.monotonic() < deadline_s:
+            self._turn(_TURN_S)
+            # A `line` sender is done when it is acknowledged; the others when the exchange is over.
+            over = bench.cable.is_drained() and time.monotonic() - bench.traffic_s > _QUIET_S
+            if not bench.instrument.pending and (over or isinstance(bench.instrument, LineSender)):
+                return
+
+    def _inflict_faults(self) -> None:
+        passed_s = self._now_s - self._start_s
+        if "clock" in self._faults:
+            self._benches["meter"].instrument.clock_error_s = _CLOCK_ERRORS_S[passed_s // 86400 % 2]
+        if "cable" in self._faults:
+            turn, within_s = divmod(passed_s, _PULL_EVERY_S)
+            for number, bench in enumerate(self._benches.values()):
+                pulled = turn % len(self._benches) == number and within_s >= _PULL_EVERY_S - _PULLED_S
+                (bench.cable.pull if pulled else bench.cable.plug)()
+
+    def _turn(self, wait_s: float) -> None:
+        self._write_clock()
+        for role, bench in self._benches.items():
+            said = bench.instrument.tick(self._now_s, time.monotonic())
+            babbling = role == "meter" and "babble" in self._faults
+            bench.cable.write(self._random.randbytes(256) if babbling else said)
+        select.select(
+            [each.cable.descriptor for each in self._benches.values() if each.cable.plugged], [], [], wait_s
+        )
+        for bench in self._benches.values():
+            if heard := bench.cable.read():
+                bench.cable.write(bench.instrument.receive(heard, self._now_s))
+                bench.traffic_s = time.monotonic()
+
+    def _write_clock(self) -> None:
+        """With the real time beside it, by which a reader knows that we are still here."""
+        if self._written != (self._now_s, int(time.time())):
+            self._written = self._now_s, int(time.time())
+            partial = self._folder / ".clock"
+            partial.write_text("{} {}\n".format(*self._written))
+            partial.replace(self._folder / "clock")
+
+    def _resting_body(self) -> dict[str, float]:
+        usual = {"heart_rate": 68, "breathing_rate": 14, "activity": 0.05, "device_temperature": 31}
+        return {name: value * self._random.gauss(1, 0.04) for name, value in usual.items()}

@@ -1,0 +1,173 @@
+"""A device's journal as recordings, one per sensor. The firmware itself says when each thing happened."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pgms_device import events
+from pgms_device.core import Device
+from pgms_device.journal import SUFFIX
+from pgms_device.model import starter
+from pgms_device.records import check_version, from_line, to_event, to_mgdl
+
+from ..errors import InputError
+from ..recording import Journalled, Recording, Series, WallClock
+from ..text import decode
+from .grid import read_bytes
+
+_LINE = re.compile(r'^[0-9a-f]{8} \["', re.MULTILINE)
+_SEGMENT = re.compile(r"\d{8,}" + re.escape(SUFFIX))
+_LAST_TIME_S = 2**33
+
+
+def is_journal(path: Path, data: bytes) -> bool:
+    return bool(_SEGMENT.fullmatch(path.name) or _LINE.search(decode(data[:32768])))
+
+
+def segments_with(path: Path, files: list[Path]) -> list[Path]:
+    """The segments of one folder are one journal."""
+    if not _SEGMENT.fullmatch(path.name):
+        return [path]
+    return [each for each in files if each.parent == path.parent and _SEGMENT.fullmatch(each.name)]
+
+
+@dataclass(eq=False)
+class _Stick:
+    time_s: int
+    mgdl: float
+    place: str
+
+
+@dataclass
+class _Run:
+    """One sensor. Times are the firmware's steady ones; `first_row` is the start record it replays from."""
+
+    first_row: int
+    sensor_s: int | None = None
+    reading_rows: list[int] = field(default_factory=list)
+    readings: list[tuple[int, float]] = field(default_factory=list)
+    sticks: list[_Stick] = field(default_factory=list)
+    skews: list[tuple[int, int]] = field(default_factory=list)
+
+
+def read(segments: list[Path], zone: tzinfo | None, notes: list[str]) -> list[Recording]:
+    splitter = _Splitter(notes)
+    for place, line in _lines(segments):
+        try:
+            record = from_line(line)
+            if record is None:
+                notes.append(f"{place}: a torn or damaged record; left out")
+            else:
+                splitter.take(record, place)
+        except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+            raise InputError(f"{place}: not a record that this PGMS can read ({error})") from error
+    first = segments[0].absolute()
+    name = first.parent.name if _SEGMENT.fullmatch(first.name) else first.stem
+    runs = [run for run in splitter.runs if run.readings]
+    if not runs:
+        raise InputError(f"{segments[0]}: the journal holds no sensor readings")
+    return [
+        _recording(run, name if len(runs) == 1 else f"{name} sensor {number}", name, splitter.records, zone)
+        for number, run in enumerate(runs, 1)
+    ]
+
+
+def _lines(segments: list[Path]) -> Iterator[tuple[str, bytes]]:
+    for path in segments:
+        for number, line in enumerate(decode(read_bytes(path)).split("\n"), 1):
+            if line.strip():
+                yield f"{path}, line {number}", line.strip().encode()
+
+
+class _Splitter:
+    def __init__(self, notes: list[str]) -> None:
+        self.records: list[list[Any]] = []
+        self.runs: list[_Run] = []
+        self._notes = notes
+        self._device = Device(starter())
+        self._start_row = 0
+        self._last_stick: _Stick | None = None
+        self._unread_sticks: list[_Stick] = []
+
+    def take(self, record: list[Any], place: str) -> None:
+        device = self._device
+        if not 0 <= record[1] < _LAST_TIME_S:
+            raise ValueError("an impossible time")
+        if record[0] == "start":
+            check_version(record)
+            device.load(record[3]["device"])
+            self._start_row = len(self.records)
+        elif not self.runs:
+            self._notes.append(f"{place}: no start record comes before this one; left out")
+            return
+        self.records.append(record)
+        event = to_event(record)
+        out = device.handle(event) if event else []
+        if not self.runs or self.runs[-1].sensor_s not in (None, device.started_s):
+            self.runs.append(_Run(self._start_row))
+            self._last_stick, self._unread_sticks = None, []
+        self.runs[-1].sensor_s = device.started_s
+        for each in out:
+            if isinstance(each, events.Estimate):
+                self._take_reading(each.time_s + device.timeline.skew_s, to_mgdl(record[3]))
+            elif isinstance(each, events.Pair | events.Unpaired):
+                self._take_stick(each, record, place)
+            elif isinstance(each, events.Notice) and each.code == "undone" and self._last_stick:
+                self.runs[-1].sticks.remove(self._last_stick)
+                self._notes.append(f"{self._last_stick.place}: a finger-stick that was undone; left out")
+                self._last_stick = None
+
+    def _take_reading(self, time_s: int, value_mgdl: float) -> None:
+        run, timeline = self.runs[-1], self._device.timeline
+        if run.readings and time_s <= run.readings[-1][0]:
+            return  # a segment that was given twice
+        # A reading that arrived after a finger-stick was corrected with it, so must not be scored against it.
+        for stick in self._unread_sticks:
+            stick.time_s = min(stick.time_s, time_s - 1)
+        self._unread_sticks = []
+        run.reading_rows.append(len(self.records) - 1 - run.first_row)
+        run.readings.append((time_s, value_mgdl))
+        if timeline.trusted and (not run.skews or run.skews[-1][1] != timeline.skew_s):
+            run.skews.append((time_s, timeline.skew_s))
+
+    def _take_stick(self, result: events.Pair | events.Unpaired, record: list[Any], place: str) -> None:
+        self._last_stick = None
+        if isinstance(result, events.Unpaired) and result.reason == "uncertain_time":
+            self._notes.append(f"{place}: a finger-stick of uncertain time; left out")
+            return
+        self._last_stick = _Stick(record[2] + self._device.timeline.skew_s, result.stick_mgdl, place)
+        self.runs[-1].sticks.append(self._last_stick)
+        self._unread_sticks.append(self._last_stick)
+
+
+def _recording(run: _Run, name: str, person: str, records: list[list[Any]], zone: tzinfo | None) -> Recording:
+    own = records[run.first_row : run.first_row + run.reading_rows[-1] + 1]
+    starts = [record[3] for record in own if record[0] == "start"]
+    journal = Journalled(
+        own, run.reading_rows, frozenset(str(each["bundle"]) for each in starts), starts[-1]["backend"]
+    )
+    offsets: list[tuple[int, int]] = []
+    skews, skew_s = dict(run.skews), run.skews[0][1] if run.skews else 0
+    for time_s, _ in run.readings:
+        skew_s = skews.get(time_s, skew_s)
+        ahead = datetime.fromtimestamp(time_s - skew_s, zone).utcoffset() if zone else None
+        offset_s = (int(ahead.total_seconds()) if ahead else 0) - skew_s
+        if not offsets or offsets[-1][1] != offset_s:
+            offsets.append((time_s, offset_s))
+    # A skew is no time zone, so such times are written without one.
+    clock = WallClock(tuple(offsets), zoned=not any(skews.values()))
+    sticks = _series([(each.time_s, each.mgdl) for each in run.sticks])
+    return Recording(name, person, _series(run.readings), sticks, clock, person_stated=False, journal=journal)
+
+
+def _series(rows: list[tuple[int, float]]) -> Series:
+    rows = sorted(rows)
+    return Series(
+        np.array([row[0] for row in rows], dtype=np.int64),
+        np.array([row[1] for row in rows], dtype=np.float64),
+    )
