@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
     from ._api.data import Data, convert, read, virtual
     from ._api.demo import demo
+    from ._api.hardware import download, journal, ports, run, send
+    from ._api.rig import devices
     from ._api.simulation import simulate
     from ._api.training import evaluate, export, train
 
@@ -21,9 +23,15 @@ __all__ = [
     "PgmsError",
     "convert",
     "demo",
+    "devices",
+    "download",
     "evaluate",
     "export",
+    "journal",
+    "ports",
     "read",
+    "run",
+    "send",
     "simulate",
     "train",
     "virtual",
@@ -34,6 +42,8 @@ _HOMES = {
     "pgms_trainer.errors": ("InputError", "PgmsError"),
     "pgms._api.data": ("Data", "convert", "read", "virtual"),
     "pgms._api.demo": ("demo",),
+    "pgms._api.hardware": ("download", "journal", "ports", "run", "send"),
+    "pgms._api.rig": ("devices",),
     "pgms._api.simulation": ("simulate",),
     "pgms._api.training": ("evaluate", "export", "train"),
 }

@@ -33,7 +33,7 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, _simulate, "simulate", job, "week.csv --model model --out run")
     _add_study(parser, "run")
     shared.add_model(parser)
-    parser.add_argument("--backend", choices=("table", "onnx"), default="table", help="default: table")
+    parser.add_argument("--backend", choices=("table", "onnx"), help="default: a journal's own, or table")
 
     job = "cross-validate by person, beside the baselines"
     _add_study(command(commands, _evaluate, "evaluate", job, "recordings/ --stick-every 12h"), "evaluation")

@@ -55,8 +55,9 @@ def _units(text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def add_data(parser: Parser) -> None:
-    parser.add_argument("data", nargs="+", metavar="DATA", help="a recording, or a folder of them")
+def add_data(parser: Parser, optional_help: str = "") -> None:
+    what = optional_help or "a recording or a journal, or a folder of them"
+    parser.add_argument("data", nargs="*" if optional_help else "+", metavar="DATA", help=what)
     parser.add_argument(
         "--tz", metavar="ZONE", help="the zone of times that have none, such as Europe/Berlin"
     )

@@ -20,6 +20,7 @@ def pct(value: float | None) -> str:
 def scope(result: Figures) -> str:
     every_h = result["stick_every_h"]
     schedule = "whenever the device asks" if every_h is None else f"every {every_h:g} h"
+    schedule = "wherever the journal has one" if result.get("as_journalled") else schedule
     people = count(result["people"], "person", "people")
     return f"{count(result['pairs'], 'pair')} of {people}, {result['method']}; a finger-stick {schedule}."
 

@@ -1,0 +1,115 @@
+"""Talks to a console, on a Pi's socket or on any serial port."""
+
+import socket
+import time
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from pgms_trainer.errors import InputError, PgmsError
+
+from .._service import wires
+from .._service.config import default_state
+from .._text import printable
+
+Fields = dict[str, str]
+
+_READ_WAIT_S = 0.1
+_ANSWER_S = 8
+_LONGEST_LINE_BYTES = 1024**2
+
+
+class Disconnected(PgmsError):
+    """The console is not there, or does not answer."""
+
+
+def parse(line: str) -> Fields:
+    """A line's fields by name, and its first word under `type`."""
+    word, *fields = printable(line).split(" ")
+    return {"type": word} | {name: value for name, sign, value in (f.partition("=") for f in fields) if sign}
+
+
+class Client:
+    """`place` is a state folder, a serial port or a pyserial URL. `events` fills after `watch on`."""
+
+    def __init__(self, place: str | None) -> None:
+        self.place = place or str(default_state())
+        self.events: deque[Fields] = deque(maxlen=10000)
+        self._heard = b""
+        self._lines: deque[str] = deque()
+        wires.check_url(self.place)
+        try:
+            self._wire = _open(self.place)
+        except OSError as error:
+            cause = f"{self.place}: {wires.cause_of(error)}"
+            raise Disconnected(f"{cause}. Is `pgms run` running there, or a board plugged in?") from error
+        try:
+            self._greet()
+        except BaseException:
+            self._wire.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._wire.close()
+
+    def ask(self, command: str) -> list[str]:
+        """The reply without its `ok`. The console's `error` is an InputError."""
+        return list(self.stream(command))
+
+    def stream(self, command: str) -> Iterator[str]:
+        if not command.strip() or not command.isprintable():
+            raise InputError(f"{command!r} is not a console command")
+        self._send(command.encode() + b"\r\n")
+        while (line := self._line(time.monotonic() + _ANSWER_S)) != "ok":
+            if line.startswith("error "):
+                raise InputError(line.removeprefix("error "))
+            yield line
+
+    def _greet(self) -> None:
+        """On a serial port, an earlier client may have left half a command or an unread reply."""
+        self._send(b"\x15help\r\n")
+        deadline_s = time.monotonic() + _ANSWER_S
+        while not (line := self._line(deadline_s)).startswith("pgms protocol="):
+            if line.startswith("journal "):
+                deadline_s = time.monotonic() + _ANSWER_S
+        while self._line(deadline_s) != "ok":
+            pass
+        self.events.clear()
+
+    def _send(self, data: bytes) -> None:
+        try:
+            self._wire.write(data)
+        except OSError as error:
+            raise Disconnected(f"{self.place}: the connection was lost") from error
+
+    def _line(self, deadline_s: float) -> str:
+        while time.monotonic() < deadline_s:
+            while self._lines:
+                line = self._lines.popleft()
+                if not line.startswith("event "):
+                    return line
+                self.events.append(parse(line.removeprefix("event ")))
+            try:
+                *whole, self._heard = (self._heard[-_LONGEST_LINE_BYTES:] + self._wire.read()).split(b"\n")
+            except OSError as error:
+                raise Disconnected(f"{self.place}: the connection was lost") from error
+            self._lines.extend(line.decode(errors="replace").strip() for line in whole)
+        raise Disconnected(f"{self.place}: no PGMS console answers here")
+
+
+def _open(place: str) -> wires.Wire:
+    path = Path(place) / wires.SOCKET_NAME if Path(place).is_dir() else Path(place)
+    if path == Path(place) and not path.is_socket():
+        return wires.SerialWire(place, wires.CONSOLE_BAUD, _READ_WAIT_S)
+    connection = socket.socket(socket.AF_UNIX)
+    try:
+        with wires.socket_address(path) as address:
+            connection.connect(address)
+    except OSError:
+        connection.close()
+        raise
+    return wires.SocketWire(connection, _READ_WAIT_S)

@@ -1,0 +1,151 @@
+"""The live terminal view."""
+
+import threading
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import App, ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, Vertical
+from textual.message import Message
+from textual.widgets import Digits, Footer, Input, RichLog, Static
+from textual_plotext import PlotextPlot
+
+from .._text import Units
+from . import panels, words
+from .watcher import View, Watcher
+
+
+class _Viewed(Message):
+    def __init__(self, view: View) -> None:
+        super().__init__()
+        self.view = view
+
+
+class Monitor(App[None]):
+    ENABLE_COMMAND_PALETTE = False
+    AUTO_FOCUS = None
+    CSS = """
+    #banner { height: 1; text-style: bold; padding: 0 1 }
+    #banner.urgent { background: red; color: white }
+    #banner.asking { background: yellow; color: black }
+    #top { height: 7 }
+    #now, #device, #pair { border: round $primary; padding: 0 1; height: 7 }
+    #now { width: 27 } #device { width: 1fr } #pair { width: 25 }
+    #value.unsure { color: $text-muted }
+    #chart { height: 1fr }
+    #log { height: 4; padding: 0 1; scrollbar-size: 0 0 }
+    #entry { display: none; border: round $accent }
+    """
+    BINDINGS: ClassVar[list[BindingType]] = [
+        ("f", "prompt('stick')", "finger-stick"),
+        ("e", "prompt('meal')", "eat"),
+        ("u", "send('undo')", "undo"),
+        ("m", "send('mode')", "mode"),
+        ("s", "send('silence')", "silence"),
+        ("n", "prompt('new-sensor')", "new sensor"),
+        ("t", "set_time", "time"),
+        ("q", "quit", "quit"),
+        Binding("c", "prompt('command')", show=False),
+        Binding("escape", "cancel", show=False),
+    ]
+
+    def __init__(self, watcher: Watcher, units: Units) -> None:
+        super().__init__()
+        self._watcher, self._units = watcher, units
+        self._to_command: Callable[[str], str] = str
+        self._charted: object = None
+        self._alerts = ""
+
+    def compose(self) -> ComposeResult:
+        yield Static(id="banner")
+        with Horizontal(id="top"):
+            with Vertical(id="now"):
+                yield Digits(id="value")
+                yield Static(id="range")
+            yield Static(id="device")
+            yield Static(id="pair")
+        yield PlotextPlot(id="chart")
+        yield RichLog(id="log", max_lines=200, wrap=True, min_width=20)
+        yield Input(id="entry", disabled=True)
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self.query_one("#device").border_title = "Device"
+        self.query_one("#pair").border_title = "Last pair"
+        self.query_one("#log").can_focus = False
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def action_send(self, command: str) -> None:
+        self._watcher.commands.put(command)
+
+    def action_set_time(self) -> None:
+        self.action_send(f"time {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}")
+
+    def action_prompt(self, kind: str) -> None:
+        units = self._units.name
+        prompts: dict[str, tuple[str, Callable[[str], str]]] = {
+            "stick": (f"Finger-stick in {units}, LO or HI; add ago=MINUTES if it is not new", self._stick),
+            "meal": (
+                "Grams of carbohydrate; optional: protein=G fat=G fibre=G bolus=UNITS",
+                "meal {}".format,
+            ),
+            "new-sensor": (
+                "Forget this sensor's calibration? Type yes",
+                lambda text: kind * (text.lower() == "yes"),
+            ),
+            "command": ("A console command, such as: set high_mgdl 220", str),
+        }
+        entry = self.query_one(Input)
+        entry.border_title, self._to_command = prompts[kind]
+        entry.border_subtitle = "Enter sends, Esc cancels"
+        entry.value, entry.display, entry.disabled = "", True, False
+        self.set_focus(entry)
+
+    def action_cancel(self) -> None:
+        entry = self.query_one(Input)
+        entry.display, entry.disabled = False, True
+
+    def on_input_submitted(self, message: Input.Submitted) -> None:
+        self.action_cancel()
+        if message.value.strip() and (command := self._to_command(message.value.strip())):
+            self.action_send(command)
+
+    def on__viewed(self, message: _Viewed) -> None:
+        view, units = message.view, self._units
+        text, level = panels.banner(view)
+        self.query_one("#banner", Static).update(Text(text))
+        self.query_one("#banner").set_classes(level)
+        title, value, lines = panels.value(view, units)
+        self.query_one("#now").border_title = title
+        self.query_one(Digits).update(value)
+        self.query_one(Digits).set_class(view.estimate.get("provisional") == "1", "unsure")
+        for name, rows in (
+            ("range", lines),
+            ("device", panels.device(view)),
+            ("pair", panels.pair(view, units)),
+        ):
+            self.query_one(f"#{name}", Static).update(
+                Text("\n".join(rows), no_wrap=True, overflow="ellipsis")
+            )
+        for fields in view.news:
+            if fields["type"] not in ("estimate", "request") and (told := words.sentence(fields, units)):
+                self.query_one(RichLog).write(Text(words.stamped(fields, told, "%H:%M")))
+        if self._charted != (view.history, view.status.get("time", "")[:16]):
+            self._charted = view.history, view.status.get("time", "")[:16]
+            panels.chart(self.query_one(PlotextPlot).plt, view, units)
+            self.query_one(PlotextPlot).refresh()
+        if self._alerts != (alerts := view.status.get("sounding", "")):
+            self._alerts = alerts
+            if alerts:
+                self.bell()
+
+    def _stick(self, text: str) -> str:
+        value, *rest = text.split()
+        return " ".join(["stick", value, self._units.name, *rest])
+
+    def _watch(self) -> None:
+        for view in self._watcher.views():
+            self.post_message(_Viewed(view))

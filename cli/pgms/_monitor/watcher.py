@@ -1,0 +1,85 @@
+"""Keeps a picture of the device current, through lost connections."""
+
+import queue
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pgms_trainer.errors import InputError
+
+from .client import Client, Disconnected, Fields, parse
+
+_POLL_S = 0.5
+
+
+@dataclass(frozen=True)
+class View:
+    """With no `status`, the console is out of reach and nothing is current. `news` is since the last view."""
+
+    status: Fields = field(default_factory=dict)
+    estimate: Fields = field(default_factory=dict)
+    pair: Fields = field(default_factory=dict)
+    links: list[Fields] = field(default_factory=list)
+    history: list[Fields] = field(default_factory=list)
+    news: list[Fields] = field(default_factory=list)
+
+
+class Watcher:
+    """The first connection must succeed, so that a wrong port is an error and not an empty screen."""
+
+    def __init__(self, place: str | None, with_history: bool) -> None:
+        self._client: Client | None = Client(place)
+        self.place = self._client.place
+        self.commands: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.stop = threading.Event()
+        self._with_history = with_history
+
+    def views(self) -> Iterator[View]:
+        lost = False
+        while not self.stop.is_set():
+            try:
+                with self._client or Client(self.place) as client:
+                    self._client, lost = None, False
+                    yield from self._follow(client)
+            except (Disconnected, InputError):
+                news = [] if lost else [{"type": "disconnected"}]
+                # A finger-stick typed now must not be sent later as if it were new.
+                while not self.commands.empty():
+                    news.append({"type": "refused", "message": f"not sent: {self.commands.get()}"})
+                lost = True
+                yield View(news=news)
+                self.stop.wait(_POLL_S)
+
+    def _follow(self, client: Client) -> Iterator[View]:
+        client.ask("watch on")
+        history: list[Fields] = []
+        charted = None
+        while not self.stop.is_set():
+            news = [] if charted is None else self._obey(client)
+            lines = [parse(line) for line in client.ask("status")]
+            status, estimate, pair = (
+                next((line for line in lines if line["type"] == kind), {})
+                for kind in ("status", "estimate", "pair")
+            )
+            if self._with_history and charted != (estimate, pair):
+                history = [parse(line) for line in client.ask("history")]
+            charted = estimate, pair
+            news += [client.events.popleft() for _ in range(len(client.events))]
+            yield View(
+                status, estimate, pair, [line for line in lines if line["type"] == "link"], history, news
+            )
+        client.ask("watch off")
+
+    def _obey(self, client: Client) -> list[Fields]:
+        try:
+            command = self.commands.get(timeout=_POLL_S)
+        except queue.Empty:
+            return []
+        try:
+            client.ask(command)
+        except InputError as error:
+            return [{"type": "refused", "message": str(error)}]
+        except Disconnected:
+            self.commands.put(command + " (or not confirmed)")
+            raise
+        return [{"type": "done", "command": command}]

@@ -1,0 +1,152 @@
+"""Builds a station from a configuration, and runs it until it is stopped."""
+
+import logging
+import os
+import queue
+import signal
+import socket
+import threading
+import time
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+
+from pgms_device import drivers
+from pgms_device.console import Console
+from pgms_device.journal import Journal
+from pgms_device.model import starter
+from pgms_device.station import Link, Station
+from pgms_trainer.errors import InputError
+
+from . import wires
+from .clocks import FileClock, SystemClock
+from .config import Config, LinkConfig
+from .ports import ThreadedPort
+from .signals import AlertCommand, Gpio
+from .state import claimed
+
+_SEGMENTS = 64
+_MOST_CLIENTS = 32
+_READ_WAIT_S = 2.0
+# The loop never turns faster than this, so a babbling device cannot take a whole core.
+_SHORTEST_TURN_S = 0.001
+
+log = logging.getLogger("pgms")
+
+
+def serve(config: Config, stop: threading.Event) -> None:
+    wake = threading.Event()
+    with ExitStack() as stack:
+        _stop_on_signals(stop, stack)
+        station = _station(config, wake, stack)
+        outputs = Gpio(config.buzzer_pin, config.button_pin, wake, stack), AlertCommand(config.alert_command)
+        clients = _listen(config.state / wires.SOCKET_NAME, wake, stack)
+        if config.console:
+            port = _serial_port("console", config.console, wires.CONSOLE_BAUD, wake, stack)
+            station.consoles.append(Console(station, port))
+        if config.buzzer_pin is None and not config.alert_command:
+            log.warning("no buzzer_pin and no alert_command: alerts show only here and in the monitor")
+        log.info("Running. Watch it with: pgms monitor --port %s", config.state)
+        last_ms, fault = _monotonic_ms(), ""
+        while not stop.is_set():
+            wake.clear()
+            _admit(clients, station, wake)
+            now_ms = _monotonic_ms()
+            wait_ms = station.step(now_ms - last_ms)
+            last_ms = now_ms
+            for output in outputs:
+                output.step(station)
+            if fault != station.journal.fault:
+                fault = station.journal.fault
+                log.warning("%s: the storage is %s", config.state, fault or "working again")
+            time.sleep(_SHORTEST_TURN_S)
+            wake.wait(max(wait_ms, 0) / 1000)
+        station.store()
+        for console in station.consoles:
+            if isinstance(console.port, ThreadedPort):
+                console.port.close()
+    log.info("Stopped")
+
+
+def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station:
+    model, source = starter(), ["starter", config.backend]
+    if config.model:
+        from pgms_export.bundle import load  # the starter needs no NumPy
+
+        bundle = load(config.model)
+        model, source = bundle.model(config.backend), [bundle.hash, config.backend]
+    clock = FileClock(config.clock_file) if config.clock_file else SystemClock()
+    for link in config.links:
+        wires.check_url(link.port)
+    folder = stack.enter_context(claimed(config.state))
+    journal = Journal(
+        folder, max(config.journal_mb * 1024**2 // _SEGMENTS, 65536), config.journal_mb * 1024**2
+    )
+    links = [_link(link, config.clock_file is None, wake, stack) for link in config.links]
+    try:
+        station = Station(model, source, journal, clock, links)
+    except (ValueError, TypeError, LookupError) as error:
+        raise InputError(
+            f"{config.state}: the journal cannot be read, and is left as it is ({error})"
+        ) from error
+    station.configure(config.settings)
+    return station
+
+
+def _link(config: LinkConfig, real_time: bool, wake: threading.Event, stack: ExitStack) -> Link:
+    driver = drivers.create(config.driver)
+    driver.utc_offset_s = time.localtime().tm_gmtoff if real_time else 0
+    if config.poll_s:
+        driver.poll_ms = round(config.poll_s * 1000)
+    port = _serial_port(config.role, config.port, config.baud or driver.baud, wake, stack)
+    return Link(config.role, config.driver, driver, port)
+
+
+def _serial_port(role: str, name: str, baud: int, wake: threading.Event, stack: ExitStack) -> ThreadedPort:
+    port = ThreadedPort(partial(wires.SerialWire, name, baud, _READ_WAIT_S), wake, f"{role} on {name}")
+    stack.callback(port.close)
+    return port
+
+
+def _listen(path: Path, wake: threading.Event, stack: ExitStack) -> queue.SimpleQueue[socket.socket]:
+    """A local socket that only its owner can open."""
+    if path.exists() and not path.is_socket():
+        raise InputError(f"{path}: is in the way of the console's socket")
+    path.unlink(missing_ok=True)  # left by a kill; the lock shows that nobody uses it
+    server = stack.enter_context(socket.socket(socket.AF_UNIX))
+    with wires.socket_address(path) as address:
+        server.bind(address)
+    stack.callback(path.unlink, missing_ok=True)
+    os.chmod(path, 0o600)
+    server.listen()
+    clients: queue.SimpleQueue[socket.socket] = queue.SimpleQueue()
+
+    def accept() -> None:
+        with suppress(OSError):
+            while True:
+                clients.put(server.accept()[0])
+                wake.set()
+
+    threading.Thread(target=accept, daemon=True).start()
+    return clients
+
+
+def _admit(clients: queue.SimpleQueue[socket.socket], station: Station, wake: threading.Event) -> None:
+    station.consoles = [each for each in station.consoles if not getattr(each.port, "ended", False)]
+    while not clients.empty():
+        connection = clients.get()
+        if len(station.consoles) >= _MOST_CLIENTS:
+            connection.close()
+        else:
+            port = ThreadedPort(partial(wires.SocketWire, connection, _READ_WAIT_S), wake)
+            station.consoles.append(Console(station, port))
+
+
+def _stop_on_signals(stop: threading.Event, stack: ExitStack) -> None:
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGTERM, signal.SIGINT):
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
+
+
+def _monotonic_ms() -> int:
+    return time.monotonic_ns() // 1_000_000
