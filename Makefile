@@ -23,3 +23,4 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/desktop.py
+	$(BIN)/python benchmarks/service.py

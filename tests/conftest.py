@@ -1,8 +1,10 @@
+import subprocess
+
 import pytest
 from hypothesis import settings
 
 import pgms
-from support import shared
+from support import PGMS, shared
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
@@ -19,3 +21,28 @@ def bundle(tmp_path_factory):
 @pytest.fixture(scope="session")
 def shanghai():
     return pgms.read(shared("shanghai"))
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `pgms` in the background, with its output in a file, and ends it after the test."""
+    processes = []
+
+    def start_pgms(*arguments, **options):
+        log = tmp_path / f"{arguments[0]}-{len(processes)}.log"
+        with log.open("w") as file:
+            streams = {"stdout": file, "stderr": file} | options
+            process = subprocess.Popen([*PGMS, *map(str, arguments)], cwd=tmp_path, **streams)
+        process.output = log.read_text
+        processes.append(process)
+        return process
+
+    yield start_pgms
+    for process in reversed(processes):
+        process.terminate()
+        try:
+            process.wait(10)
+        finally:
+            process.kill()
+        print(process.args[3:], process.output())
+    assert not any("Traceback" in process.output() for process in processes)

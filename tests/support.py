@@ -2,11 +2,15 @@ import os
 import shutil
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+import pgms
 from pgms._api.data import recordings_of
+from pgms._monitor.client import parse
 
 ROOT = Path(__file__).parent.parent
 PGMS = [sys.executable, "-m", "pgms"]
@@ -41,3 +45,20 @@ def run_pgms(*arguments, status=0, **options):
 def one_recording(data):
     [recording] = recordings_of(data)
     return recording
+
+
+def wait_for(condition, seconds=60):
+    """Polls until the condition gives something true, and returns that."""
+    deadline_s = time.monotonic() + seconds
+    while time.monotonic() < deadline_s:
+        with suppress(pgms.PgmsError, FileNotFoundError):
+            if found := condition():
+                return found
+        time.sleep(0.05)
+    raise AssertionError("waited in vain")
+
+
+def status_of(port):
+    """The console's status, by each line's first word, or by role for a link."""
+    lines = map(parse, pgms.send("status", port=port))
+    return {fields.get("role", fields["type"]): fields for fields in lines}
