@@ -16,10 +16,14 @@ demo: install
 test: install
 	$(BIN)/pytest --quiet --numprocesses auto --dist loadfile
 
-lint: install
+typings: | install
+	$(BIN)/python -m pip install --quiet --target typings micropython-rp2-rpi_pico-stubs==1.29.0.post1
+
+lint: install typings
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file device/mypy.ini
 
 bench: install
 	$(BIN)/python benchmarks/desktop.py

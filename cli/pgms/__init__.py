@@ -12,8 +12,9 @@ if TYPE_CHECKING:
 
     from ._api.data import Data, convert, read, virtual
     from ._api.demo import demo
+    from ._api.flashing import flash
     from ._api.hardware import download, journal, ports, run, send
-    from ._api.rig import devices
+    from ._api.rig import board, devices
     from ._api.simulation import simulate
     from ._api.training import evaluate, export, train
 
@@ -21,12 +22,14 @@ __all__ = [
     "Data",
     "InputError",
     "PgmsError",
+    "board",
     "convert",
     "demo",
     "devices",
     "download",
     "evaluate",
     "export",
+    "flash",
     "journal",
     "ports",
     "read",
@@ -42,8 +45,9 @@ _HOMES = {
     "pgms_trainer.errors": ("InputError", "PgmsError"),
     "pgms._api.data": ("Data", "convert", "read", "virtual"),
     "pgms._api.demo": ("demo",),
+    "pgms._api.flashing": ("flash",),
     "pgms._api.hardware": ("download", "journal", "ports", "run", "send"),
-    "pgms._api.rig": ("devices",),
+    "pgms._api.rig": ("board", "devices"),
     "pgms._api.simulation": ("simulate",),
     "pgms._api.training": ("evaluate", "export", "train"),
 }

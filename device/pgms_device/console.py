@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 PROTOCOL = 1
 USAGE = {
     "help": "",
+    "hello": "WORD",
     "status": "",
     "history": "",
     "watch": "on|off",
@@ -126,6 +127,8 @@ class Console:
         if command == "watch" and words in (["on"], ["off"]):
             self._watching = words == ["on"]
             return []
+        if command == "hello" and len(words) == 1:
+            return [f"pgms protocol={PROTOCOL} word={words[0]}"]
         if command == "silence":
             station.alarm.silence(station.device.alerts)
             return []
@@ -144,7 +147,7 @@ class Console:
             station.store()
             return ("journal " + line.decode() for line in station.journal.lines())
         if command == "help":
-            return [f"pgms protocol={PROTOCOL}"] + ["usage " + _usage(name) for name in sorted(USAGE)]
+            return ["usage " + _usage(name) for name in sorted(USAGE)]
         raise ValueError
 
     def _submit(self, fields: "Record") -> "Iterator[str]":

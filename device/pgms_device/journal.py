@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .records import Record
 
 SUFFIX = ".journal"
+# A journal given this fault is neither read nor written, so that its files stay as they are.
+UNREADABLE = "unreadable"
 
 # Given up when the storage is full, to make room for one more start record.
 _RESERVE = ".reserve"
@@ -35,7 +37,7 @@ class Journal:
 
     def resume(self) -> "Iterator[Record]":
         """The newest whole start record, and every whole record after it."""
-        names = self._segments()
+        names = [] if self.fault == UNREADABLE else self._segments()
         first = len(names) - 1
         while first >= 0 and not self._has_start(names[first]):
             first -= 1
@@ -55,6 +57,8 @@ class Journal:
     def flush(self, start: "Callable[[], Record]") -> bool:
         """Store what is pending; `start` gives the state that it led to. False if the storage refuses."""
         data, self.pending = b"".join(self.pending), []
+        if self.fault == UNREADABLE:
+            return False
         stored = False
         try:
             if not self.needs_start:

@@ -33,6 +33,9 @@ class Timeline:
 
     def set(self, time_s: int) -> None:
         """Time lost while the clock was wrong now counts; a correction backwards ages nothing."""
+        if self.trusted and time_s + self.skew_s >= self.now_s - _TOLERATED_STEP_S:
+            self.advance(time_s)
+            return
         self.now_s = max(self.now_s, time_s + self._trusted_skew_s)
         self.skew_s = self._trusted_skew_s = self.now_s - time_s
         self.trusted = True

@@ -1,7 +1,8 @@
 """Replays a recording through the firmware core on a virtual clock."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from pgms_trainer.recording import Flags, Floats, Recording
 from pgms_trainer.schedule import on_schedule
 
 from . import feed
+
+Runtime = Callable[[Model, Settings, Sequence[Any], dict[str, int] | None], "list[feed.Shown | None]"]
 
 COLUMNS = (
     "recording",
@@ -63,15 +66,30 @@ def script(recording: Recording, stick_every_s: int | None) -> list[tuple[int, i
     return sorted(rows, key=lambda row: row[0])
 
 
-def replay(recording: Recording, model: Model, settings: Settings, stick_every_s: int | None) -> Replay:
+def in_process(
+    model: Model, settings: Settings, rows: Sequence[Any], changes: dict[str, int] | None
+) -> "list[feed.Shown | None]":
+    """A runtime plays the rows of a script or, with `changes`, the records of a journal."""
+    device = Device(model, settings)
+    return list(feed.feed(device, rows) if changes is None else feed.feed_journal(device, rows, changes))
+
+
+def replay(
+    recording: Recording,
+    model: Model,
+    settings: Settings,
+    stick_every_s: int | None,
+    runtime: Runtime = in_process,
+) -> Replay:
     """Without `stick_every_s`, the device gets the next recorded finger-stick whenever it is asking."""
-    return gather(recording, list(feed.feed(Device(model, settings), script(recording, stick_every_s))))
+    played = runtime(model, settings, script(recording, stick_every_s), None)
+    return gather(recording, [row for row in played if row is not None])
 
 
-def replay_journal(recording: Recording, model: Model, changes: dict[str, int]) -> Replay:
+def replay_journal(recording: Recording, model: Model, changes: dict[str, int], runtime: Runtime) -> Replay:
     """As it happened: from the state that the device had, with its settings, buttons and late results."""
     assert recording.journal is not None
-    played = list(feed.feed_journal(Device(model), recording.journal.records, changes))
+    played = runtime(model, Settings(), recording.journal.records, changes)
     nothing: feed.Shown = ("calibrate", None, None, None, "", True)
     shown = [played[row] or nothing for row in recording.journal.reading_rows]
     return gather(recording, shown + [True] * len(recording.sticks))

@@ -9,7 +9,7 @@ import random
 import select
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -26,6 +26,7 @@ from .replay import script
 FAULTS = ("noise", "loss", "cable", "clock", "babble")
 
 _KINDS: dict[str, Mapping[str, type[Instrument]]] = {"sensor": SENSORS, "meter": METERS, "context": CONTEXTS}
+_LOCK = ".pgms-simulator"
 _TURN_S = 0.02
 # Longer than any pause within an exchange, and shorter than the pause between two.
 _QUIET_S = 0.25
@@ -43,7 +44,6 @@ class _Bench:
 
 
 class Rig:
-    MARK = "# Written by `pgms devices`."
     poll_s = _POLL_S
 
     def __init__(
@@ -62,13 +62,18 @@ class Rig:
         for role, name in names.items():
             if name not in _KINDS[role]:
                 raise InputError(f"unknown {role} {name!r}; choose from {', '.join(_KINDS[role])}")
-        self._rows = [row for row in script(recording, stick_every_s) if row[1] != feed.WITHHOLD]
+        self.names = names
+        self.on_step: Callable[[], None] = lambda: None
+        played = (feed.READING, feed.GIVE, feed.OFFER) if "meter" in names else (feed.READING,)
+        self._rows = [row for row in script(recording, stick_every_s) if row[1] in played]
         self._folder, self._speed, self._faults = folder, speed, faults
-        self._start_s = self._now_s = self._rows[0][0]
+        self._start_s = self.now_s = self._rows[0][0]
         self._written = (0, 0)
         self._random = random.Random(1)
         self._stack = ExitStack()
         self._claim(list(names))
+        clock = folder / "clock"
+        self._left_at_s = int(clock.read_text().split()[0]) if clock.exists() else 0
         self._benches = {
             role: _Bench(_KINDS[role][name](), Cable(folder / role, "noise" in faults, "loss" in faults))
             for role, name in names.items()
@@ -83,6 +88,16 @@ class Rig:
             bench.cable.pull()
         self._stack.close()
 
+    def resume(self) -> None:
+        """Carry on at the time where the last run here stopped. A recording of another time is moved."""
+        if self._left_at_s:
+            rest = [row for row in self._rows if row[0] > self._left_at_s]
+            if not rest or self._left_at_s < self._start_s:
+                shift_s = self._left_at_s + 60 - self._start_s
+                rest = [(time_s + shift_s, kind, value) for time_s, kind, value in self._rows]
+            self._rows, self.now_s = rest, self._left_at_s
+            self._write_clock()
+
     def play(self, stop: threading.Event) -> None:
         for time_s, kind, value_mgdl in self._rows:
             self._advance_to(time_s, stop)
@@ -96,7 +111,7 @@ class Rig:
             self._hand_over(bench, stop)
         for bench in self._benches.values():
             bench.cable.plug()
-        for role in ("sensor", "meter"):
+        for role in sorted(self._benches.keys() - {"context"}):
             self._hand_over(self._benches[role], stop)
 
     def idle(self, stop: threading.Event) -> None:
@@ -106,34 +121,33 @@ class Rig:
 
     def _claim(self, roles: list[str]) -> None:
         folder = self._folder
-        config = folder / "pgms.toml"
-        ours = config.exists() and config.read_bytes().startswith(self.MARK.encode())
-        for path in (config, folder / "clock", *(folder / role for role in roles)):
+        ours = (folder / _LOCK).exists()
+        for path in (
+            folder / name for name in ("pgms.toml", "clock", "port", "screen.png", "flash.bin", *roles)
+        ):
             if not ours and (path.exists() or path.is_symlink()):
                 raise InputError(f"{path}: is in the way, and is left as it is; choose another --out")
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            fcntl.flock(
-                self._stack.enter_context((folder / ".lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB
-            )
+            fcntl.flock(self._stack.enter_context((folder / _LOCK).open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self._stack.close()
-            raise InputError(f"{folder}: another `pgms devices` is using this folder") from None
+            raise InputError(f"{folder}: another simulator is using this folder") from None
 
     def _advance_to(self, time_s: int, stop: threading.Event) -> None:
-        from_s, began_s = self._now_s, time.monotonic()
-        while self._now_s < time_s and not stop.is_set():
+        from_s, began_s = self.now_s, time.monotonic()
+        while self.now_s < time_s and not stop.is_set():
             passed_s = (time.monotonic() - began_s) * self._speed if self._speed < math.inf else math.inf
-            self._now_s = int(min(from_s + passed_s, time_s))
+            self.now_s = int(min(from_s + passed_s, time_s))
             self._inflict_faults()
-            self._turn(_TURN_S if self._now_s < time_s else 0)
+            self._turn(_TURN_S if self.now_s < time_s else 0)
 
     def _hand_over(self, bench: _Bench, stop: threading.Event) -> None:
         """Waits for the host: for good, unless a fault may be what keeps the value from it."""
         deadline_s = (
-            time.monotonic() + _PATIENCE_S if self._faults and self._now_s > self._start_s else math.inf
+            time.monotonic() + _PATIENCE_S if self._faults and self.now_s > self._start_s else math.inf
         )
-        if "babble" in self._faults and bench is self._benches["meter"]:
+        if "babble" in self._faults and bench is self._benches.get("meter"):
             return
         while bench.cable.plugged and not stop.is_set() and time.monotonic() < deadline_s:
             self._turn(_TURN_S)
@@ -143,8 +157,8 @@ class Rig:
                 return
 
     def _inflict_faults(self) -> None:
-        passed_s = self._now_s - self._start_s
-        if "clock" in self._faults:
+        passed_s = self.now_s - self._start_s
+        if "clock" in self._faults and "meter" in self._benches:
             self._benches["meter"].instrument.clock_error_s = _CLOCK_ERRORS_S[passed_s // 86400 % 2]
         if "cable" in self._faults:
             turn, within_s = divmod(passed_s, _PULL_EVERY_S)
@@ -155,7 +169,7 @@ class Rig:
     def _turn(self, wait_s: float) -> None:
         self._write_clock()
         for role, bench in self._benches.items():
-            said = bench.instrument.tick(self._now_s, time.monotonic())
+            said = bench.instrument.tick(self.now_s, time.monotonic())
             babbling = role == "meter" and "babble" in self._faults
             bench.cable.write(self._random.randbytes(256) if babbling else said)
         select.select(
@@ -163,16 +177,17 @@ class Rig:
         )
         for bench in self._benches.values():
             if heard := bench.cable.read():
-                bench.cable.write(bench.instrument.receive(heard, self._now_s))
+                bench.cable.write(bench.instrument.receive(heard, self.now_s))
                 bench.traffic_s = time.monotonic()
 
     def _write_clock(self) -> None:
         """With the real time beside it, by which a reader knows that we are still here."""
-        if self._written != (self._now_s, int(time.time())):
-            self._written = self._now_s, int(time.time())
+        if self._written != (self.now_s, int(time.time())):
+            self._written = self.now_s, int(time.time())
             partial = self._folder / ".clock"
             partial.write_text("{} {}\n".format(*self._written))
             partial.replace(self._folder / "clock")
+            self.on_step()
 
     def _resting_body(self) -> dict[str, float]:
         usual = {"heart_rate": 68, "breathing_rate": 14, "activity": 0.05, "device_temperature": 31}

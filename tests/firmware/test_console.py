@@ -72,7 +72,7 @@ def test_history_and_help():
     bench = Bench().calibrate()
     words = [line.split()[0] for line in bench.type("history")]
     assert (words.count("point"), words.count("learned")) == (72, 6)
-    assert len(bench.type("help")) == len(USAGE) + 2
+    assert len(bench.type("help")) == len(USAGE) + 1
 
 
 def beeps(bench, seconds):

@@ -1,18 +1,22 @@
-"""Simulated devices on ptys."""
+"""Simulated devices and a virtual board, on ptys."""
 
 import json
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pgms_trainer.errors import InputError
 from pgms_trainer.files import check_folder, write_atomically
 
 from .arguments import Place, log, seconds_of
 from .data import Data, recordings_of, virtual
+
+if TYPE_CHECKING:
+    from pgms_sim.rig import Rig
 
 
 def devices(
@@ -32,23 +36,14 @@ def devices(
     `out` gets links to the ptys and a pgms.toml for `run`. `speed` is simulated seconds a second, or
     infinity. `faults` are among noise, loss, cable, clock and babble.
     """
-    if sys.platform == "win32":
-        raise InputError("simulated devices need ptys, so Linux or macOS")
-    from pgms_sim.rig import Rig
-
-    folder = Path(out)
-    check_folder(folder)
-    recordings = recordings_of(virtual(days=14) if data is None else data)
-    if len(recordings) > 1:
-        log.info("Playing the first recording, %s", recordings[0].name)
-    names = {"sensor": sensor, "meter": meter} | ({"context": context} if context else {})
-    with Rig(recordings[0], folder, names, speed, seconds_of(stick_every), faults) as rig:
+    folder, names = Path(out), {"sensor": sensor, "meter": meter, "context": context}
+    with _rig(data, folder, names, speed, stick_every, faults) as rig:
         # A used state folder is ahead of this recording's clock.
         state = next(
             name for n in count(1) if not (folder / (name := f"state-{n}".removesuffix("-1"))).exists()
         )
-        lines = [rig.MARK, f'state = "{state}"', 'clock_file = "clock"']
-        for role, name in names.items():
+        lines = ["# Written by `pgms devices`.", f'state = "{state}"', 'clock_file = "clock"']
+        for role, name in rig.names.items():
             lines += [
                 "",
                 f"[{role}]",
@@ -59,12 +54,72 @@ def devices(
         write_atomically(folder / "pgms.toml", "\n".join([*lines, ""]).encode())
         log.info(
             "Simulating %s. In two other terminals:",
-            ", ".join(f"a {role} ({name})" for role, name in names.items()),
+            ", ".join(f"a {role} ({name})" for role, name in rig.names.items()),
         )
         log.info("  pgms run %s", folder / "pgms.toml")
         log.info("  pgms monitor --port %s", folder / state)
-        stop = stop or threading.Event()
-        rig.play(stop)
-        if not stop.is_set():
-            log.info("The recording has ended. Ctrl-C stops the devices")
-            rig.idle(stop)
+        _play(rig, stop)
+
+
+def board(
+    data: Data | Place | None = None,
+    *,
+    out: Place = "board",
+    meter: str | None = None,
+    speed: float = 60,
+    stick_every: timedelta | None = None,
+    keys: Iterable[str] = (),
+    stop: threading.Event | None = None,
+) -> None:
+    """A virtual Pico with MicroPython and no firmware, wired to a simulated sensor, until `stop` or Ctrl-C.
+
+    `out` gets its `port`, its flash and a picture of its screen. Started again there, it carries on as
+    after a power cut. Of the lines in `keys`, `b` presses the button and `p` cuts the power briefly.
+    """
+    folder = Path(out)
+    with _rig(data, folder, {"sensor": "line", "meter": meter}, speed, stick_every, ()) as rig:
+        from pgms_export.board_file import load
+        from pgms_sim.board.virtual_board import VirtualBoard
+
+        rig.resume()
+        uarts = {load("pico")[role]["uart"]: folder / role for role in rig.names}
+        with VirtualBoard(folder, lambda: rig.now_s, uarts) as virtual_board:
+            rig.on_step = virtual_board.update_inputs
+            threading.Thread(target=virtual_board.obey_keys, args=(keys,), daemon=True).start()
+            log.info(
+                "A virtual board is on %s; its screen is %s. In another terminal:",
+                folder / "port",
+                folder / "screen.png",
+            )
+            log.info("  pgms flash --port %s%s", folder / "port", f" --meter {meter}" if meter else "")
+            log.info("  pgms monitor --port %s", folder / "port")
+            log.info("Here, b and Enter presses its button; p and Enter cuts its power for a moment")
+            _play(rig, stop)
+
+
+def _rig(
+    data: Data | Place | None,
+    folder: Path,
+    names: dict[str, str | None],
+    speed: float,
+    stick_every: timedelta | None,
+    faults: Sequence[str],
+) -> "Rig":
+    if sys.platform == "win32":
+        raise InputError("simulated devices need ptys, so Linux or macOS")
+    from pgms_sim.rig import Rig
+
+    check_folder(folder)
+    recordings = recordings_of(virtual(days=14) if data is None else data)
+    if len(recordings) > 1:
+        log.info("Playing the first recording, %s", recordings[0].name)
+    fitted = {role: name for role, name in names.items() if name and name != "none"}
+    return Rig(recordings[0], folder, fitted, speed, seconds_of(stick_every), faults)
+
+
+def _play(rig: "Rig", stop: threading.Event | None) -> None:
+    stop = stop or threading.Event()
+    rig.play(stop)
+    if not stop.is_set():
+        log.info("The recording has ended. Ctrl-C stops the devices")
+        rig.idle(stop)

@@ -1,14 +1,19 @@
 """Replay through the firmware."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
 from pgms_device.model import starter
 from pgms_export.bundle import BACKENDS, Bundle, load
-from pgms_sim.replay import replay_journal
+from pgms_export.firmware import bytecode
+from pgms_sim.board.interpreter import MicroPythonRuntime
+from pgms_sim.replay import Runtime, in_process, replay, replay_journal
 from pgms_sim.study import Study
 from pgms_trainer.errors import InputError
+from pgms_trainer.files import write_atomically
 from pgms_trainer.recording import Recording
 
 from .._text import units_of
@@ -24,6 +29,7 @@ def simulate(
     out: Place | None = None,
     stick_every: timedelta | None = None,
     backend: str | None = None,
+    runtime: str = "cpython",
     settings: Mapping[str, int] | None = None,
     units: str = "mg/dL",
     progress: Progress | None = None,
@@ -32,32 +38,38 @@ def simulate(
 
     Without `model`, the starter is used. Without `stick_every`, the device gets the next recorded
     finger-stick whenever it is asking, and a journal is replayed as it happened. `backend` is table or
-    onnx; the default is a journal's own, or else the table. `out` gets report.html, readings.csv and
+    onnx; the default is a journal's own, or else the table. `runtime` is cpython, or micropython for the
+    compiled firmware in the real interpreter. `out` gets report.html, readings.csv and
     figures.json.
     """
     if backend not in (None, *BACKENDS):
         raise InputError(f"the back end must be {' or '.join(BACKENDS)}, not {backend!r}")
+    if runtime not in ("cpython", "micropython") or (runtime, backend) == ("micropython", "onnx"):
+        raise InputError("the runtime must be cpython, or micropython with the table")
     study = Study(settings_of(settings), seconds_of(stick_every))
     folder, shown_units = output_folder(out), units_of(units)
     bundle = None if model is None else load(Path(model))
     recordings = recordings_of(data)
     journals = [each.journal for each in recordings if each.journal and stick_every is None]
-    backend = backend or (journals[-1].backend if journals else "table")
+    backend = backend or (journals[-1].backend if journals and runtime == "cpython" else "table")
     firmware_model = starter() if bundle is None else bundle.model(backend)
-    for recording in tracked(recordings, "Replaying", progress):
-        if recording.journal and stick_every is None:
-            study.add(replay_journal(recording, firmware_model, dict(settings or {})))
-        else:
-            study.add(study.play(recording, firmware_model))
+    with _runtime(runtime, bundle) as run:
+        for recording in tracked(recordings, "Replaying", progress):
+            if recording.journal and stick_every is None:
+                study.add(replay_journal(recording, firmware_model, dict(settings or {}), run))
+            else:
+                study.add(replay(recording, firmware_model, study.settings, study.stick_every_s, run))
     seen = _seen_in_training(bundle, recordings)
     facts: Result = {
         "method": "replayed with "
         + ("the starter" if bundle is None else f"bundle {bundle.hash[:12]} ({backend})"),
         "bundle": bundle and bundle.hash,
         "seen_in_training": seen,
+        "runtime": runtime,
         "as_journalled": bool(journals),
         "cautions": _cautions(bundle, recordings, seen),
     }
+    facts["method"] += " in MicroPython" if runtime == "micropython" else ""
     others = {name for each in journals for name in each.bundles} - {bundle.hash if bundle else "starter"}
     if others:
         names = ", ".join(sorted(name[:12] for name in others))
@@ -65,6 +77,17 @@ def simulate(
             f"The journal was recorded with {names}, so the device showed other estimates."
         )
     return publish(study, "Replay", facts, folder, shown_units)
+
+
+@contextmanager
+def _runtime(name: str, bundle: Bundle | None) -> Iterator[Runtime]:
+    if name == "cpython":
+        yield in_process
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for path, data in bytecode(set()).items():
+            write_atomically(Path(folder) / path, data)
+        yield MicroPythonRuntime(Path(folder), bundle.table if bundle else b"")
 
 
 def _seen_in_training(bundle: Bundle | None, recordings: list[Recording]) -> list[str]:

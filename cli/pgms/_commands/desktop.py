@@ -34,6 +34,9 @@ def add_commands(commands: Commands) -> None:
     _add_study(parser, "run")
     shared.add_model(parser)
     parser.add_argument("--backend", choices=("table", "onnx"), help="default: a journal's own, or table")
+    parser.add_argument(
+        "--runtime", choices=("cpython", "micropython"), default="cpython", help="default: cpython"
+    )
 
     job = "cross-validate by person, beside the baselines"
     _add_study(command(commands, _evaluate, "evaluate", job, "recordings/ --stick-every 12h"), "evaluation")
@@ -115,7 +118,7 @@ def _export(options: Options) -> None:
 
 
 def _simulate(options: Options) -> None:
-    _study(options, "simulate", model=options.model, backend=options.backend)
+    _study(options, "simulate", model=options.model, backend=options.backend, runtime=options.runtime)
 
 
 def _evaluate(options: Options) -> None:

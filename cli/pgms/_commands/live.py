@@ -1,11 +1,7 @@
 """The commands that talk to devices."""
 
-import argparse
 import json
-import math
-import signal
 import sys
-import threading
 from contextlib import suppress
 
 import pgms
@@ -13,13 +9,25 @@ from pgms_device.drivers import ROLES
 
 from .._text import printable, units_of
 from . import options as shared
-from .desktop import print_csv, read_data
+from .desktop import print_csv
 from .options import Commands, Options, Parser, command
 
 _RUN_KEYS = ("state", "model", "backend", "console", "alert_command", "buzzer_pin", "button_pin")
 
 
 def add_commands(commands: Commands) -> None:
+    example = "--model model --port /dev/ttyACM0"
+    parser = command(commands, _flash, "flash", "install the firmware on a MicroPython board", example)
+    shared.add_model(parser)
+    parser.add_argument("--port", help="default: the one MicroPython board that is plugged in")
+    parser.add_argument("--out", metavar="DIR", help="write the board's files here instead")
+    parser.add_argument("--board", help="pico, esp32 or a board file (default: as before, or by the chip)")
+    what = f"{', '.join(ROLES['meter'])} or none (default: as before, or none)"
+    parser.add_argument("--meter", metavar="DRIVER", help=what)
+    parser.add_argument("--units", help="mg/dL or mmol/L, on the display (default: as before, or mg/dL)")
+    shared.add_settings(parser)
+    shared.add_json(parser)
+
     example = "--sensor line /dev/ttyACM0 --meter contour /dev/ttyUSB0 --model model"
     parser = command(commands, _run, "run", "run the device on this computer", example)
     parser.add_argument("config", nargs="?", metavar="CONFIG", help="a TOML file; flags win over it")
@@ -62,40 +70,19 @@ def add_commands(commands: Commands) -> None:
         command(commands, _ports, "ports", "list serial ports, and what each probably is", "--json")
     )
 
-    parser = command(
-        commands,
-        _devices,
-        "devices",
-        "simulate a sensor and a meter on ptys",
-        "--meter contour --fault noise",
-    )
-    shared.add_data(parser, "a recording (default: a virtual person)")
-    parser.add_argument(
-        "--out", default="rig", metavar="DIR", help="for the ports and pgms.toml (default: rig)"
-    )
-    for role, default in (("sensor", "line"), ("meter", "line"), ("context", None)):
-        what = f"{', '.join(ROLES[role])} (default: {default or 'none'})"
-        parser.add_argument(f"--{role}", choices=ROLES[role], default=default, metavar="NAME", help=what)
-    parser.add_argument(
-        "--speed", type=_speed, default=60, metavar="N", help="times real time, or max (default: 60)"
-    )
-    parser.add_argument(
-        "--stick-every", type=shared.duration, metavar="TIME", help="default: all finger-sticks"
-    )
-    what = "noise, loss, cable, clock or babble; may be repeated"
-    parser.add_argument("--fault", action="append", default=[], metavar="KIND", help=what)
-
 
 def _add_port(parser: Parser) -> None:
     what = "a state folder of `pgms run` (default: its own), a serial port or a pyserial URL"
     parser.add_argument("--port", help=what)
 
 
-def _speed(text: str) -> float:
-    try:
-        return math.inf if text == "max" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number or max") from None
+def _flash(options: Options) -> None:
+    from . import terminal
+
+    chosen = {name: getattr(options, name) for name in ("model", "port", "out", "board", "meter", "units")}
+    with terminal.progress() as progress:
+        result = pgms.flash(settings=dict(options.set), progress=progress, **chosen)
+    terminal.show(result, options, terminal.flashed)
 
 
 def _run(options: Options) -> None:
@@ -154,12 +141,3 @@ def _ports(options: Options) -> None:
             print(printable(f"{'':16} lasting name: {each['lasting_name']}"))
     if not found:
         print("No serial ports. `pgms devices` simulates some.", file=sys.stderr)
-
-
-def _devices(options: Options) -> None:
-    data = read_data(options) if options.data else None
-    stop = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
-    chosen = {name: getattr(options, name) for name in ("out", *ROLES, "speed", "stick_every")}
-    pgms.devices(data, faults=options.fault, stop=stop, **chosen)

@@ -91,6 +91,22 @@ def exported(result: Result, options: Options) -> Parts:
     )
 
 
+def flashed(result: Result, options: Options) -> Parts:
+    model = "the starter" if result["bundle"] == "starter" else f"bundle {result['bundle'][:12]}"
+    drivers = result["drivers"]
+    parts = f"{model}; sensor: {drivers['sensor']}; meter: {drivers.get('meter', 'none')}; {result['units']}"
+    if "out" in result:
+        yield f"Files for the {result['chip']}, with {parts}."
+        yield f"Copy all that is in {result['out']} to the board's root, main.py last."
+        return
+    yield f"The firmware answers, in state {result['state']}, with {parts}. Its clock is set."
+    if result["missing"]:
+        yield f"Not found, and running without: {', '.join(result['missing'])}."
+    if result["storage"] != "ok":
+        yield f"Its storage is {result['storage']}: nothing is being recorded."
+    yield f"Watch it with: pgms monitor --port {result['port']}"
+
+
 def _accuracy(result: Result, options: Options) -> Parts:
     yield tables.scope(result)
     if result["methods"]:

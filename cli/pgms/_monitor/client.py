@@ -1,5 +1,6 @@
 """Talks to a console, on a Pi's socket or on any serial port."""
 
+import secrets
 import socket
 import time
 from collections import deque
@@ -17,6 +18,8 @@ Fields = dict[str, str]
 
 _READ_WAIT_S = 0.1
 _ANSWER_S = 8
+_GREETING_S = 2
+_NO_ANSWER = "no PGMS console answers here"
 _LONGEST_LINE_BYTES = 1024**2
 
 
@@ -70,14 +73,22 @@ class Client:
             yield line
 
     def _greet(self) -> None:
-        """On a serial port, an earlier client may have left half a command or an unread reply."""
-        self._send(b"\x15help\r\n")
+        """An earlier client may have left half a command or an unread reply, and a board may be starting."""
         deadline_s = time.monotonic() + _ANSWER_S
-        while not (line := self._line(deadline_s)).startswith("pgms protocol="):
-            if line.startswith("journal "):
-                deadline_s = time.monotonic() + _ANSWER_S
-        while self._line(deadline_s) != "ok":
-            pass
+        while True:
+            word = secrets.token_hex(4)
+            self._send(f"\x15hello {word}\r\n".encode())
+            try:
+                while not (line := self._line(time.monotonic() + _GREETING_S)).endswith(f" word={word}"):
+                    if line.startswith(("journal ", "pgms ")):
+                        deadline_s = time.monotonic() + _ANSWER_S
+                    if time.monotonic() > deadline_s:
+                        raise Disconnected(f"{self.place}: {_NO_ANSWER}")
+                break
+            except Disconnected:
+                if time.monotonic() > deadline_s:
+                    raise
+        self._line(time.monotonic() + _ANSWER_S)  # its `ok`
         self.events.clear()
 
     def _send(self, data: bytes) -> None:
@@ -98,7 +109,7 @@ class Client:
             except OSError as error:
                 raise Disconnected(f"{self.place}: the connection was lost") from error
             self._lines.extend(line.decode(errors="replace").strip() for line in whole)
-        raise Disconnected(f"{self.place}: no PGMS console answers here")
+        raise Disconnected(f"{self.place}: {_NO_ANSWER}")
 
 
 def _open(place: str) -> wires.Wire:

@@ -1,0 +1,73 @@
+"""The commands that stand in for hardware."""
+
+import argparse
+import math
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import pgms
+from pgms_device.drivers import ROLES
+
+from . import options as shared
+from .desktop import read_data
+from .options import Commands, Options, Parser, command
+
+
+def add_commands(commands: Commands) -> None:
+    job = "simulate a sensor and a meter on ptys"
+    parser = command(commands, _devices, "devices", job, "--meter contour --fault noise")
+    _add_playback(parser, "rig", {"sensor": "line", "meter": "line", "context": None})
+    what = "noise, loss, cable, clock or babble; may be repeated"
+    parser.add_argument("--fault", action="append", default=[], metavar="KIND", help=what)
+
+    job = "simulate a MicroPython board, with its sensor, on a pty"
+    _add_playback(
+        command(commands, _board, "board", job, "--meter line --speed 600"), "board", {"meter": None}
+    )
+
+
+def _add_playback(parser: Parser, out: str, defaults: dict[str, str | None]) -> None:
+    shared.add_data(parser, "a recording (default: a virtual person)")
+    parser.add_argument("--out", default=out, metavar="DIR", help=f"for the ports (default: {out})")
+    for role, default in defaults.items():
+        names = ROLES[role] if role == "sensor" else (*ROLES[role], "none")
+        what = f"{', '.join(names)} (default: {default or 'none'})"
+        parser.add_argument(f"--{role}", choices=names, default=default, metavar="NAME", help=what)
+    what = "times real time, or max (default: 60)"
+    parser.add_argument("--speed", type=_speed, default=60, metavar="N", help=what)
+    what = "play a finger-stick only this often (default: all)"
+    parser.add_argument("--stick-every", type=shared.duration, metavar="TIME", help=what)
+
+
+def _speed(text: str) -> float:
+    try:
+        return math.inf if text == "max" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number or max") from None
+
+
+def _devices(options: Options) -> None:
+    pgms.devices(sensor=options.sensor, context=options.context, faults=options.fault, **_playback(options))
+
+
+def _board(options: Options) -> None:
+    pgms.board(keys=_typed_lines(), **_playback(options))
+
+
+def _typed_lines() -> Iterator[str]:
+    """Unbuffered, so that a thread which waits here holds no lock at exit. A background job gets none."""
+    with suppress(OSError):
+        while (not os.isatty(0) or os.tcgetpgrp(0) == os.getpgrp()) and (data := os.read(0, 256)):
+            yield from data.decode(errors="replace").splitlines()
+
+
+def _playback(options: Options) -> dict[str, Any]:
+    data, stop = read_data(options) if options.data else None, threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+    chosen = {name: getattr(options, name) for name in ("out", "meter", "speed", "stick_every")}
+    return {"data": data, "stop": stop, **chosen}

@@ -1,0 +1,1 @@
+"""The board layer for MicroPython: the only firmware that touches `machine`."""

@@ -1,0 +1,129 @@
+"""The board's parts, the station built from them, and its loop."""
+
+import os
+import time
+
+import machine
+from machine import I2C, Pin
+
+from .. import drivers, screen
+from ..button import Debouncer
+from ..console import Console
+from ..folder import Folder
+from ..journal import UNREADABLE, Journal
+from ..model import Model, starter
+from ..station import Link, Station
+from ..table import Table
+from .clock import BoardClock
+from .display import Display
+from .ports import UartPort, UsbPort
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STATE = "/pgms/state"
+WATCHDOG_MS = 8000
+
+_SEGMENT_BYTES = 24 * 1024
+_JOURNAL_BYTES = 512 * 1024
+# A flash write blocks interrupts, and a UART holds 32 bytes: writes wait for an exchange to end.
+_BATCH_MS = 3000
+_TURN_MS = 10
+_CHECK_PARTS_MS = 60000
+
+
+class Board:
+    """Every part is optional. One that is not there is listed in the station's `missing`."""
+
+    def __init__(self, config: "dict[str, Any]") -> None:
+        self._config, wiring = config, config["wiring"]
+        self.button = Pin(wiring["button"], Pin.IN, Pin.PULL_UP) if "button" in wiring else None
+        self.buzzer = Pin(wiring["buzzer"], Pin.OUT, value=0) if "buzzer" in wiring else None
+        i2c = wiring.get("i2c")
+        bus = I2C(i2c["bus"], sda=Pin(i2c["sda"]), scl=Pin(i2c["scl"]), freq=400000) if i2c else None
+        self.clock = BoardClock(bus)
+        self._display = Display(bus) if bus else None
+        self._usb = UsbPort()
+        self._uarts: list[UartPort] = []
+        self._absent = [name for name in ("button", "buzzer", "watchdog") if name not in wiring]
+        self.missing: list[str] = []
+        self._check_parts()
+
+    def show(self, page: "screen.Page") -> None:
+        if self._display and "display" not in self.missing and not self._display.show(page):
+            self.missing.append("display")
+
+    def build(self, folder: str) -> Station:
+        config, model = self._config, starter()
+        if config["model"]:
+            with open(folder + "/table.bin", "rb") as file:
+                model = Model(config["model"], Table(file.read()).correct, config["tracker"])
+        if "state" not in os.listdir("/pgms"):
+            os.mkdir(STATE)
+        sizes = os.statvfs(STATE)
+        journal = Journal(Folder(STATE), _SEGMENT_BYTES, min(_JOURNAL_BYTES, sizes[0] * sizes[2] // 2))
+        parts = model, [config["bundle"], "table"], journal, self.clock, self._links(), _BATCH_MS
+        try:
+            station = Station(*parts)
+        except (ValueError, TypeError, LookupError, OSError):
+            journal.fault = UNREADABLE  # alerts matter more than the journal
+            station = Station(*parts)
+        station.missing = self.missing
+        station.consoles.append(Console(station, self._usb))
+        self._check_parts()
+        return station
+
+    def loop(self, station: Station) -> None:
+        """Until Ctrl-C. All timing is by differences of ticks, so their wrap is harmless."""
+        watchdog = None if "watchdog" in self._absent else machine.WDT(timeout=WATCHDOG_MS)
+        pair, pair_ms, checked_ms = station.device.last_pair, screen.PAIR_SHOWN_MS, 0
+        last_ms, wait_ms, debouncer = time.ticks_ms(), 0, Debouncer()
+        while not self._usb.interrupted:
+            if watchdog:
+                watchdog.feed()
+            now_ms = time.ticks_ms()
+            elapsed_ms = time.ticks_diff(now_ms, last_ms)
+            if self.button and debouncer.is_pressed(not self.button.value()):
+                station.press_button()
+            elif elapsed_ms < wait_ms and not self._has_input():
+                time.sleep_ms(_TURN_MS)
+                continue
+            last_ms, wait_ms = now_ms, station.step(elapsed_ms)
+            if self.buzzer:
+                self.buzzer.value(station.alarm.beeping)
+            pair_ms = (
+                min(pair_ms + elapsed_ms, screen.PAIR_SHOWN_MS) if pair is station.device.last_pair else 0
+            )
+            pair = station.device.last_pair
+            checked_ms += elapsed_ms
+            if checked_ms >= _CHECK_PARTS_MS:
+                checked_ms = 0
+                self._check_parts()
+            if "display" not in self.missing:
+                self.show(screen.page(station, self._config["units"], pair_ms < screen.PAIR_SHOWN_MS))
+
+    def _links(self) -> list[Link]:
+        links = []
+        for role, name in sorted(self._config["drivers"].items(), reverse=True):
+            driver = drivers.create(name)
+            driver.utc_offset_s = self._config["utc_offset_s"]
+            try:
+                self._uarts.append(UartPort(self._config["wiring"][role], driver.baud))
+            except (KeyError, ValueError, OSError):
+                self._absent.append(role)
+            else:
+                links.append(Link(role, name, driver, self._uarts[-1]))
+        return links
+
+    def _check_parts(self) -> None:
+        missing = list(self._absent)
+        missing += [] if self.clock.synchronise() else ["ds3231"]
+        missing += [] if self._display and self._display.start() else ["display"]
+        self.missing[:] = missing
+
+    def _has_input(self) -> bool:
+        for uart in self._uarts:
+            if uart.has_input():
+                return True
+        return self._usb.has_input() and self._usb.has_room()

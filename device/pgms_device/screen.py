@@ -1,0 +1,62 @@
+"""What a small display says: 16 letters by 7 rows, a large value, a trend arrow and a banner."""
+
+from .glucose import MGDL_PER_MMOLL, is_number, to_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .station import Station
+
+    # Rows of text; the large value; the trend, from -2 to 2; the banner.
+    Page = tuple[list[str], str, int | None, str]
+
+PAIR_SHOWN_MS = 30000
+
+_ALERTS = {"low": "LOW GLUCOSE", "high": "HIGH GLUCOSE", "stale": "NO SENSOR DATA"}
+_WANTED = {"stick": "test blood now", "repeat": "wash, test again", "time": "set the clock"}
+_REASONS = {"warmup": "warming up", "too_wide": "too uncertain", "distrusted": "sensor doubted"}
+
+
+def message(text: str) -> "Page":
+    return ["PGMS"], "---", None, text
+
+
+def page(station: "Station", units: str, show_pair: bool) -> "Page":
+    device, progress = station.device, station.device.session.progress
+    warnings = [_ALERTS[kind] for kind in device.alerts]
+    warnings += ["storage " + station.journal.fault] if station.journal.fault else []
+    warnings += ["sensor unfit"] if progress.unfit() else []
+    warnings += [_WANTED[device.wanted]] if device.wanted else []
+    banner = warnings[0] if warnings else ""
+    heading = progress.state + (f" {progress.counted}/{progress.needed()}" if progress.needed() else "")
+    pair, shown = device.last_pair, device.estimate
+    if show_pair and pair and not device.alerts:
+        values = (("sensor", pair.sensor_mgdl), ("finger", pair.stick_mgdl), ("estimate", pair.estimate_mgdl))
+        rows = [f"{name:9}{_text(value_mgdl, units):>7}" for name, value_mgdl in values]
+        shares_pct = pair.error_before_pct, pair.error_after_pct, pair.shift_pct
+        rows += [
+            f"{name:10}{each:+5.0f}%" for name, each in zip(("err before", "err after", "moved"), shares_pct)
+        ]
+        return [heading] + rows, "", None, banner
+    notes = warnings[1:]
+    if device.mode == "meter":
+        rows, large, trend = ["meter, " + units], _text(device.recent_stick_mgdl(), units), None
+    elif shown is None or shown.value_mgdl is None:
+        rows, large, trend = [_REASONS[shown.reason] if shown else "no reading"], "---", None
+    else:
+        span = (
+            ""
+            if shown.lower_mgdl is None
+            else _text(shown.lower_mgdl, units) + "-" + _text(shown.upper_mgdl, units)
+        )
+        rate = shown.trend_mgdl_min
+        rows, large = [f"{span:9} {units:>6}"], _text(shown.value_mgdl, units)
+        trend = None if rate is None else (rate >= 1) + (rate >= 2) - (rate < -1) - (rate < -2)
+        if shown.provisional:
+            notes = ["provisional"] + notes
+    return [heading, "", "", "", ""] + rows + notes[:1], large, trend, banner
+
+
+def _text(value_mgdl: float | None, units: str) -> str:
+    if value_mgdl is None or not is_number(value_mgdl):
+        return to_text(value_mgdl) or "---"
+    return f"{value_mgdl:.0f}" if units == "mg/dL" else f"{value_mgdl / MGDL_PER_MMOLL:.1f}"

@@ -1,0 +1,63 @@
+"""The files that a board needs: the firmware as bytecode, the table and a configuration."""
+
+import json
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import pgms_device
+from pgms_device.drivers import ROLES
+from pgms_trainer.errors import PgmsError
+
+from .bundle import Bundle
+
+BYTECODE_VERSION = 6
+MARK = "# PGMS firmware"
+SLOTS = ("/pgms/a", "/pgms/b")
+
+
+def loader(slot: str) -> bytes:
+    """main.py. It alone names the version in force, so replacing it switches versions in one step."""
+    lines = [f"{MARK} in {slot}", "import sys", f'sys.path.insert(0, "{slot}")']
+    return "\n".join([*lines, "from pgms_device.board.main import run", f'run("{slot}")', ""]).encode()
+
+
+def slot_files(bundle: Bundle | None, choices: dict[str, Any]) -> dict[str, bytes]:
+    """`choices` holds `wiring`, `drivers`, `units` and `utc_offset_s`."""
+    config = choices | {"bundle": "starter", "model": None}
+    files = bytecode(set(choices["drivers"].values()))
+    if bundle:
+        config |= {"bundle": bundle.hash, "model": bundle.model().name, "tracker": bundle.manifest["tracker"]}
+        files["table.bin"] = bundle.table
+    return files | {"config.json": json.dumps(config, sort_keys=True).encode()}
+
+
+def bytecode(drivers: set[str]) -> dict[str, bytes]:
+    """The firmware with these drivers, by path."""
+    package = Path(pgms_device.__file__).parent
+    unused = {name.replace("-", "_") for names in ROLES.values() for name in names if name not in drivers}
+    sources = sorted(path for path in package.rglob("*.py") if path.stem not in (*unused, "parts"))
+    return compiled(sources, package.parent)
+
+
+def compiled(sources: list[Path], root: Path) -> dict[str, bytes]:
+    try:
+        import mpy_cross
+    except (ImportError, SystemExit):
+        raise PgmsError("mpy-cross is not installed for this computer: pip install mpy-cross") from None
+
+    def one(source: Path) -> tuple[str, bytes]:
+        name = source.relative_to(root).with_suffix(".mpy").as_posix()
+        target = Path(folder) / name.replace("/", ".")
+        process = mpy_cross.run("-s", source.name, "-o", str(target), str(source), stderr=subprocess.PIPE)
+        complaint = process.communicate()[1].decode(errors="replace")
+        if process.returncode or target.read_bytes()[1] != BYTECODE_VERSION:
+            raise PgmsError(
+                f"mpy-cross gave no version {BYTECODE_VERSION} bytecode for {source}. {complaint}"
+            )
+        return name, target.read_bytes()
+
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        return dict(pool.map(one, sources))

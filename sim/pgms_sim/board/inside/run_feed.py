@@ -1,0 +1,31 @@
+"""Replays one recording. The first line of input is the set-up; each other one is a row or a record."""
+
+import json
+import sys
+
+import feed
+
+from pgms_device.core import Device
+from pgms_device.model import Model, no_curve
+from pgms_device.settings import Settings
+from pgms_device.table import Table
+
+setup = json.loads(sys.stdin.readline())
+correct = Table(bytes.fromhex(setup["table"])).correct if setup["table"] else no_curve
+device = Device(Model(setup["name"], correct, setup["constants"]), Settings(setup["settings"]))
+rows = (json.loads(line) for line in sys.stdin)
+script = ((row[0], row[1], float(row[2])) for row in rows)
+played = (
+    feed.feed(device, script)
+    if setup["changes"] is None
+    else feed.feed_journal(device, rows, setup["changes"])
+)
+for shown in played:
+    # JSON has no infinity, so numbers travel as text.
+    print(
+        json.dumps(
+            [str(each) if isinstance(each, float) else each for each in shown]
+            if isinstance(shown, tuple)
+            else shown
+        )
+    )
