@@ -28,3 +28,4 @@ lint: install typings
 bench: install
 	$(BIN)/python benchmarks/desktop.py
 	$(BIN)/python benchmarks/service.py
+	$(BIN)/python benchmarks/board.py

@@ -51,7 +51,7 @@ def test_replaying_a_journal_gives_what_the_device_showed(bundle, tmp_path, seed
 @pytest.fixture
 def dump(tmp_path):
     def save(bench, extra=b"", encoding="utf-8"):
-        text = (b"\n".join(bench.station.journal.lines()) + b"\n" + extra).decode()
+        text = (bench.journal() + extra).decode()
         (tmp_path / "dump.txt").write_text(text, encoding=encoding, newline="\r\n")
         return tmp_path / "dump.txt"
 
@@ -96,3 +96,12 @@ def test_a_reading_that_came_after_a_finger_stick_is_not_scored_against_it(dump)
 def test_an_unreadable_record_is_refused_with_its_line(dump, record, cause):
     with pytest.raises(pgms.InputError, match=f"dump.txt, line 2: .*{cause}"):
         pgms.read(dump(Bench(), to_line(record)))
+
+
+def test_readings_from_before_the_clock_was_set_get_their_true_times(dump):
+    bench = Bench(clock=HandClock(1609459200, False))
+    bench.wear(100, 10)
+    bench.type("time 2025-01-06T07:00:00Z")
+    bench.wear(101)
+    times = [line[:25] for line in pgms.convert(dump(bench)).splitlines()[1:]]
+    assert times == [f"2025-01-06T{clock}:00+00:00" for clock in ("06:55", "07:00", "07:05")]

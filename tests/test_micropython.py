@@ -3,6 +3,7 @@ import subprocess
 
 import pytest
 
+from pgms_device.table import Table
 from support import ROOT, micropython
 
 FOLDER = ROOT / "tests" / "firmware"
@@ -14,3 +15,14 @@ def test_the_firmware_tests_pass_in_the_real_interpreter(path, tmp_path):
     command = [micropython(), "-X", "heapsize=16M", FOLDER / "run_all.py", path.stem]
     done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert done.stdout.strip() == f"{path.read_text().count('def test_')} passed", done.stdout + done.stderr
+
+
+def test_a_table_lookup_allocates_nothing(bundle):
+    [table] = bundle.glob("*.bin")
+    code = (
+        "import micropython; from pgms_device.table import Table\n"
+        f"table = Table(open({str(table)!r}, 'rb').read())\n"
+        "value = 0; micropython.heap_lock(); value = table.correct(5999, 299); micropython.heap_unlock(); print(value)"
+    )
+    done = subprocess.run([micropython(), "-c", code], cwd=ROOT / "device", capture_output=True, text=True)
+    assert int(done.stdout) == Table(table.read_bytes()).correct(5999, 299)

@@ -145,7 +145,10 @@ class Console:
             return ["setting " + name + "=" + str(values[name]) for name in sorted(values)]
         if command == "journal":
             station.store()
-            return ("journal " + line.decode() for line in station.journal.lines())
+            return (
+                ("journal " if last else "journal-part ") + _text(piece)
+                for piece, last in station.journal.dump()
+            )
         if command == "help":
             return ["usage " + _usage(name) for name in sorted(USAGE)]
         raise ValueError
@@ -159,6 +162,11 @@ class Console:
             yield describe.event_line(event)
         if not stored:
             raise ValueError("taken, but NOT stored: the storage is " + station.journal.fault)
+
+
+def _text(piece: bytes) -> str:
+    """Only damage puts anything but printable ASCII in a journal."""
+    return piece.decode() if not piece or (min(piece) >= 32 and max(piece) < 127) else "?"
 
 
 def _usage(command: str) -> str:

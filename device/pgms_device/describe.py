@@ -2,6 +2,7 @@
 
 from . import events
 from .civil import to_iso
+from .features import Sample
 from .glucose import to_text
 
 TYPE_CHECKING = False
@@ -62,7 +63,8 @@ def status_lines(station: "Station") -> "Iterator[str]":
 def history_lines(device: "Device") -> "Iterator[str]":
     """The last hours, as the present calibration sees them."""
     session = device.session
-    for sample in list(session.history.samples):
+    for row in session.history.save():
+        sample = Sample(*row)
         time_s = device.clock_time_s(sample.age_s)
         yield f"point time={to_iso(time_s)} {_values(session.estimate(time_s, sample)[0])}"
     for fields, stick_mgdl in session.calibration.pairs:

@@ -4,7 +4,7 @@ import os
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Generator, Iterable
 
 
 class Folder:
@@ -19,9 +19,16 @@ class Folder:
     def size_bytes(self, name: str) -> int:
         return os.stat(self.path + "/" + name)[6]
 
-    def append(self, name: str, data: bytes) -> None:
+    def append(self, name: str, pieces: "Iterable[bytes]") -> None:
         with open(self.path + "/" + name, "ab") as file:
-            file.write(data)
+            for piece in pieces:
+                file.write(piece)
+
+    def read(self, name: str, offset: int, count: int) -> bytes:
+        with open(self.path + "/" + name, "rb") as file:
+            file.seek(offset)
+            data: bytes = file.read(count)
+        return data
 
     def lines(self, name: str) -> "Generator[bytes, None, None]":
         with open(self.path + "/" + name, "rb") as file:

@@ -16,33 +16,38 @@ _DELIVERY_S = 60
 
 
 class History:
+    """Rows are saved samples, with the age first: they take less of a board's heap, and save as they are."""
+
     def __init__(self) -> None:
-        self.samples: list[Sample] = []
+        self.rows: list[list[Any]] = []
+        self._latest: Sample | None = None
 
     def latest(self) -> Sample | None:
-        return self.samples[-1] if self.samples else None
+        return self._latest
 
     def add(self, sample: Sample) -> None:
-        samples = self.samples
-        if len(samples) > 1 and samples[-1].age_s - samples[-2].age_s < _SPACING_S:
-            samples.pop()
-        elif len(samples) >= _CAPACITY:
-            samples.pop(0)
-        samples.append(sample)
+        rows, self._latest = self.rows, sample
+        if len(rows) > 1 and rows[-1][0] - rows[-2][0] < _SPACING_S:
+            rows.pop()
+        elif len(rows) >= _CAPACITY:
+            rows.pop(0)
+        rows.append(sample.save())
 
     def at(self, age_s: int) -> Sample | None:
         """The latest sample at or before `age_s`, if it is no older than the sensor's usual interval."""
-        samples = self.samples
-        gaps_s = sorted([samples[i].age_s - samples[i - 1].age_s for i in range(1, len(samples))])
+        rows = self.rows
+        gaps_s = sorted([rows[i][0] - rows[i - 1][0] for i in range(1, len(rows))])
         usual_s = gaps_s[(len(gaps_s) - 1) // 2] if len(gaps_s) > 1 else 0
-        for sample in reversed(samples):
-            if sample.age_s <= age_s:
-                near = age_s - sample.age_s <= max(usual_s, SHORTEST_WINDOW_S) + _DELIVERY_S
-                return sample if near else None
+        for row in reversed(rows):
+            if row[0] <= age_s:
+                return (
+                    Sample(*row) if age_s - row[0] <= max(usual_s, SHORTEST_WINDOW_S) + _DELIVERY_S else None
+                )
         return None
 
     def save(self) -> "list[Any]":
-        return [sample.save() for sample in self.samples]
+        return list(self.rows)
 
     def load(self, saved: "list[Any]") -> None:
-        self.samples = [Sample(*fields) for fields in saved]
+        self.rows = list(saved)
+        self._latest = Sample(*saved[-1]) if saved else None

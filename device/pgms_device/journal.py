@@ -5,7 +5,7 @@ older segments can go at any time, and a resume reads only the newest.
 """
 
 from .folder import Folder
-from .records import check_version, from_line, to_line
+from .records import check_version, from_line, to_line, to_pieces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ UNREADABLE = "unreadable"
 # Given up when the storage is full, to make room for one more start record.
 _RESERVE = ".reserve"
 _RESERVE_KB = 16
+_DUMP_BYTES = 256
 _NO_SPACE = (28, 122)  # ENOSPC, EDQUOT
 
 
@@ -68,23 +69,36 @@ class Journal:
             self.needs_start = True  # a start record holds all that these records taught
         try:
             if self.needs_start or self._current_bytes >= self._segment_bytes:
-                self._begin_segment(to_line(start()))
+                self._begin_segment(start())
         except OSError as error:
             self.fault = "full" if error.args[0] in _NO_SPACE else "failed"
             return stored
         self.fault = ""
         return True
 
-    def lines(self) -> "Iterator[bytes]":
-        """Every whole line, oldest first."""
+    def dump(self) -> "Iterator[tuple[bytes, bool]]":
+        """Every line, oldest first, as short pieces and whether each ends its line. No file stays open."""
         for name in self._segments():
-            try:
-                for line in self._folder.lines(name):
-                    if from_line(line):
-                        yield line.rstrip(b"\n")
-            except OSError:
-                if name in self._segments():  # or it was dropped while we read
-                    raise
+            offset, rest = 0, b""
+            while True:
+                try:
+                    data = self._folder.read(name, offset, _DUMP_BYTES)
+                except OSError:
+                    if name in self._segments():
+                        raise
+                    data = b""  # it was dropped while we read
+                if not data:
+                    break
+                offset += len(data)
+                lines = (rest + data).split(b"\n")
+                rest = lines.pop()
+                for line in lines:
+                    yield line, True
+                if len(rest) > _DUMP_BYTES:
+                    yield rest[:-1], False
+                    rest = rest[-1:]
+            if rest:
+                yield rest, True
 
     def _segments(self) -> list[str]:
         return [
@@ -109,7 +123,7 @@ class Journal:
         end_bytes = self._current_bytes + len(data)
         while True:
             try:
-                self._folder.append(self._current, data)
+                self._folder.append(self._current, [data])
                 break
             except OSError as error:
                 if error.args[0] not in _NO_SPACE or not self._make_room():
@@ -117,19 +131,19 @@ class Journal:
                 data = data[len(data) - (end_bytes - self._folder.size_bytes(self._current)) :]
         self._current_bytes, self._unfinished_line = end_bytes, False
 
-    def _begin_segment(self, start_line: bytes) -> None:
+    def _begin_segment(self, start: "Record") -> None:
         folder, names = self._folder, self._segments()
         name = f"{int(names[-1][: -len(SUFFIX)]) + 1 if names else 1:08}" + SUFFIX
         while True:
             try:
-                folder.append(name, start_line)
+                folder.append(name, to_pieces(start))
                 break
             except OSError as error:
                 if name in folder.names():
                     folder.remove(name)
                 if error.args[0] not in _NO_SPACE or not self._make_room():
                     raise
-        self._current, self._current_bytes = name, len(start_line)
+        self._current, self._current_bytes = name, folder.size_bytes(name)
         self.needs_start = self._unfinished_line = False
         self._tidy()
 
@@ -152,7 +166,7 @@ class Journal:
                 folder.remove(name)
         while _RESERVE not in folder.names() or folder.size_bytes(_RESERVE) < _RESERVE_KB * 1024:
             try:
-                folder.append(_RESERVE, bytes(1024))
+                folder.append(_RESERVE, [bytes(256)] * 16)
             except OSError:
                 older = self._segments()[:-1]
                 if not older:

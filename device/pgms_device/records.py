@@ -12,6 +12,7 @@ from .glucose import HI, LO, is_number, to_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     Record = list[Any]
@@ -31,8 +32,37 @@ _BARE_EVENTS = {
 
 
 def to_line(record: "Record") -> bytes:
-    body = json.dumps(record, separators=(",", ":")).encode()
+    body = _json(record)
     return f"{crc32(body):08x} ".encode() + body + b"\n"
+
+
+def to_pieces(record: "Record") -> "Iterator[bytes]":
+    """The same line in small pieces, made twice over: a board's heap may have no room for it whole."""
+    crc = 0
+    for piece in _json_pieces(record):
+        crc = crc32(piece, crc)
+    yield f"{crc:08x} ".encode()
+    yield from _json_pieces(record)
+    yield b"\n"
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()
+
+
+def _json_pieces(value: object) -> "Iterator[bytes]":
+    if isinstance(value, dict) and value:
+        for at, name in enumerate(value):
+            yield (b"," if at else b"{") + _json(name) + b":"
+            yield from _json_pieces(value[name])
+        yield b"}"
+    elif isinstance(value, list) and any(isinstance(each, (list, dict)) for each in value):
+        for at, each in enumerate(value):
+            yield b"," if at else b"["
+            yield from _json_pieces(each)
+        yield b"]"
+    else:
+        yield _json(value)
 
 
 def from_line(line: bytes) -> "Record | None":

@@ -15,7 +15,7 @@ class Timeline:
         self.now_s = 0
         self.skew_s = 0
         self.trusted = True
-        self._trusted_skew_s = 0
+        self._trusted_skew_s: int | None = 0
 
     def advance(self, time_s: int) -> None:
         step_s = time_s + self.skew_s - self.now_s
@@ -28,7 +28,8 @@ class Timeline:
     def lose(self, time_s: int) -> None:
         """Carry on from the present moment, whatever the clock now says."""
         self.trusted = False
-        self.now_s = self.now_s or time_s
+        if not self.now_s:
+            self.now_s, self._trusted_skew_s = time_s, None  # no right time was ever known, so none is lost
         self.skew_s = self.now_s - time_s
 
     def set(self, time_s: int) -> None:
@@ -36,7 +37,8 @@ class Timeline:
         if self.trusted and time_s + self.skew_s >= self.now_s - _TOLERATED_STEP_S:
             self.advance(time_s)
             return
-        self.now_s = max(self.now_s, time_s + self._trusted_skew_s)
+        if self._trusted_skew_s is not None:
+            self.now_s = max(self.now_s, time_s + self._trusted_skew_s)
         self.skew_s = self._trusted_skew_s = self.now_s - time_s
         self.trusted = True
 

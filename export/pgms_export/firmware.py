@@ -25,7 +25,7 @@ def loader(slot: str) -> bytes:
 
 
 def slot_files(bundle: Bundle | None, choices: dict[str, Any]) -> dict[str, bytes]:
-    """`choices` holds `wiring`, `drivers`, `units` and `utc_offset_s`."""
+    """`choices` holds `wiring`, `drivers`, `units`, `utc_offset_s` and perhaps `poll_ms`."""
     config = choices | {"bundle": "starter", "model": None}
     files = bytecode(set(choices["drivers"].values()))
     if bundle:

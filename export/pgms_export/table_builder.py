@@ -2,13 +2,14 @@
 
 import struct
 from binascii import crc32
+from itertools import product
 from typing import TypedDict
 
 import numpy as np
 
 from pgms_device import table as layout
 from pgms_device.features import CHANGE_LIMIT_MILLI
-from pgms_trainer.curve import CHANGE_STEP_MILLI, VALUES_MGDL, Curve
+from pgms_trainer.curve import VALUES_MGDL, Curve
 from pgms_trainer.errors import InputError
 
 from .bundle import Bundle, file_name
@@ -16,12 +17,12 @@ from .errors import ParityError
 
 DEFAULT_MAX_BYTES = 4096
 
-# Each divides the curve's own 30 steps of change, so columns fall on its knots.
-_COLUMN_COUNTS = (31, 16, 11, 7, 6, 4, 3, 2)
-_FIRST_DECI, _LAST_DECI = int(VALUES_MGDL[0] * 10), int(VALUES_MGDL[-1] * 10)
-_FINEST_STEP_DECI = 20
-_CHECKED_DECI = np.arange(400, _LAST_DECI + 1, 23)
-_CHECKED_MILLI = range(-CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI + 1, CHANGE_STEP_MILLI // 2)
+# Steps are powers of two: of 0.1 mg/dL, and of thousandths of change.
+_VALUE_BITS, _CHANGE_BITS = range(4, 11), range(4, 10)
+_CHECKED_DECI = np.arange(400, int(VALUES_MGDL[-1] * 10) + 1, 23)
+_CHECKED_MILLI = range(-CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI + 1, 12)
+# A table within this share of the limits is as good as any larger one.
+_AMPLE = 1 / 4
 _MEAN_LIMIT_PCT = 0.3
 _LARGEST_LIMIT_PCT = 3.0
 
@@ -43,12 +44,17 @@ def with_table(bundle: Bundle, max_bytes: int) -> Bundle:
 
 
 def build(curve: Curve, max_bytes: int) -> tuple[bytes, TableFacts]:
-    """The most faithful table that fits."""
-    cells = (max_bytes - layout.HEADER_BYTES - layout.CHECK_BYTES) // 2
-    tables = [_encode(curve, cells // columns, columns) for columns in _COLUMN_COUNTS if cells >= 2 * columns]
-    if not tables:
-        raise InputError(f"no table fits in {max_bytes} bytes; give a larger --max-bytes")
-    data = min(tables, key=lambda each: _badness(_compare(each, curve)))
+    """The smallest table that is well within the limits, or else the most faithful one that fits."""
+    sizes = {bits: _size_bytes(*bits) for bits in product(_VALUE_BITS, _CHANGE_BITS)}
+    tried: dict[bytes, float] = {}
+    for bits in sorted(sizes, key=sizes.__getitem__):
+        if sizes[bits] > max_bytes or min(tried.values(), default=1) <= _AMPLE:
+            break
+        data = _encode(curve, *bits)
+        tried[data] = _badness(_compare(data, curve))
+    if not tried:
+        raise InputError(f"{max_bytes} bytes are too few for any table; give a larger --max-bytes")
+    data = min(tried, key=tried.__getitem__)
     try:
         return data, check(data, curve)
     except ParityError as error:
@@ -73,18 +79,18 @@ def _badness(facts: TableFacts) -> float:
     return max(mean / _MEAN_LIMIT_PCT, largest / _LARGEST_LIMIT_PCT)
 
 
-def _encode(curve: Curve, most_rows: int, columns: int) -> bytes:
-    span_deci = _LAST_DECI - _FIRST_DECI
-    step_deci = max(-(-span_deci // (most_rows - 1)), _FINEST_STEP_DECI)
-    rows = -(-span_deci // step_deci) + 1
-    step_milli = 2 * CHANGE_LIMIT_MILLI // (columns - 1)
-    values_mgdl = (_FIRST_DECI + step_deci * np.arange(rows)) / 10
-    grid_mgdl = np.column_stack(
-        [curve.at(values_mgdl, column * step_milli - CHANGE_LIMIT_MILLI) for column in range(columns)]
-    )
-    grid_mgdl[-1] *= values_mgdl[-1] / VALUES_MGDL[-1]  # the last row may lie beyond the curve's end
-    axes = (rows, columns, _FIRST_DECI, step_deci, -CHANGE_LIMIT_MILLI, step_milli)
-    data = struct.pack(layout.HEADER, layout.MAGIC, layout.VERSION, *axes)
+def _size_bytes(value_bits: int, change_bits: int) -> int:
+    rows, columns = layout.knots(value_bits, change_bits)
+    return layout.HEADER_BYTES + 2 * len(rows) * len(columns) + layout.CHECK_BYTES
+
+
+def _encode(curve: Curve, value_bits: int, change_bits: int) -> bytes:
+    rows, columns = layout.knots(value_bits, change_bits)
+    values_mgdl = (np.array(rows) << value_bits) / 10
+    grid_mgdl = np.column_stack([curve.at(values_mgdl, column << change_bits) for column in columns])
+    # The first and last rows lie beyond the curve's ends.
+    grid_mgdl *= (values_mgdl / np.clip(values_mgdl, VALUES_MGDL[0], VALUES_MGDL[-1]))[:, None]
+    data = struct.pack(layout.HEADER, layout.MAGIC, layout.VERSION, value_bits, change_bits)
     data += np.rint(grid_mgdl * 10).astype("<u2").tobytes()
     return data + struct.pack("<I", crc32(data))
 

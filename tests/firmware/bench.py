@@ -29,7 +29,11 @@ class MemoryFolder:
             raise OSError(2)
         return len(self.files[name])
 
-    def append(self, name, data):
+    def read(self, name, offset, count):
+        return self.files[name][offset : offset + count]
+
+    def append(self, name, pieces):
+        data = b"".join(pieces)
         free_bytes = max(self.capacity_bytes - sum([len(each) for each in self.files.values()]), 0)
         self.files[name] = self.files.get(name, b"") + data[: min(self.power_bytes, free_bytes)]
         self.power_bytes -= len(data)
@@ -109,6 +113,11 @@ class Bench:
         while self.station.step(0) == 0 or self.terminal.incoming:
             pass
         return self.terminal.take().decode().split("\r\n")[:-1]
+
+    def journal(self):
+        """The whole journal, as the console gives it."""
+        lines = [line.split(" ", 1) for line in self.type("journal")[:-1]]
+        return "".join([text + ("\n" if word == "journal" else "") for word, text in lines]).encode()
 
     def status(self):
         """Without the links, whose health a restart forgets."""

@@ -10,8 +10,8 @@ def restarted(bench, **options):
 
 
 def journalled(bench, kind):
-    records = [from_line(line) for line in bench.station.journal.lines()]
-    return [record for record in records if record[0] == kind]
+    records = [from_line(line) for line in bench.journal().split(b"\n")]
+    return [record for record in records if record and record[0] == kind]
 
 
 def test_a_restart_resumes_in_the_same_state():

@@ -1,5 +1,5 @@
 from pgms_device import events
-from wearer import measuring
+from wearer import START_S, Wearer, measuring
 
 PICO_POWER_UP_S = 1609459200
 
@@ -40,3 +40,14 @@ def test_a_small_correction_of_the_clock_changes_nothing():
 
 def test_a_finger_stick_from_the_future_is_not_paired():
     assert measuring().stick(120, minutes_ago=-60).reason == "uncertain_time"
+
+
+def test_setting_the_clock_for_the_first_time_does_not_age_the_sensor():
+    wearer = Wearer()
+    wearer.now_s = PICO_POWER_UP_S
+    wearer.press(events.ClockLost)
+    before = wearer.wear(120, 10)
+    wearer.now_s = START_S
+    wearer.press(events.ClockSet)
+    after = wearer.wear(120)
+    assert after.time_s == wearer.now_s and abs(after.upper_mgdl - before.upper_mgdl) < 1

@@ -19,8 +19,9 @@ Inputs = NDArray[np.float32]
 Predict = Callable[[Inputs], Floats]
 
 INPUT_NAMES = ("log_value", "change")
-CHANGE_STEP_MILLI = 20
-CHANGES_MILLI = np.arange(-CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI + 1, CHANGE_STEP_MILLI)
+CHANGE_STEP_MILLI = 16
+_CHANGE_SPAN_MILLI = CHANGE_STEP_MILLI * (CHANGE_LIMIT_MILLI // CHANGE_STEP_MILLI + 1)
+CHANGES_MILLI = np.arange(-_CHANGE_SPAN_MILLI, _CHANGE_SPAN_MILLI + 1, CHANGE_STEP_MILLI)
 VALUES_MGDL = np.arange(METER_MIN_MGDL, METER_MAX_MGDL + 1, 2, dtype=np.float64)
 
 _SMOOTHING_SD_LOG = 0.05
@@ -75,7 +76,7 @@ class Curve:
         return round(10 * float(self.at(np.array([value_deci / 10]), change_milli)[0]))
 
     def at(self, value_mgdl: Floats, change_milli: int) -> Floats:
-        across = min(max(change_milli + CHANGE_LIMIT_MILLI, 0), 2 * CHANGE_LIMIT_MILLI)
+        across = min(max(change_milli + _CHANGE_SPAN_MILLI, 0), 2 * _CHANGE_SPAN_MILLI)
         column, rest = divmod(across, CHANGE_STEP_MILLI)
         corrected_mgdl = self._column(column)
         if rest:

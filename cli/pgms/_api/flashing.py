@@ -20,6 +20,8 @@ from .._text import units_of
 from .arguments import Place, Progress, Result, log, settings_of
 
 _START_UP_S = 90
+# Simulated time stands still until the meter is polled.
+_VIRTUAL_POLL_MS = 500
 
 
 def flash(
@@ -64,6 +66,8 @@ def flash(
             raise InputError(
                 f"the board file is for the {choices['wiring']['chip']}, and {place} has the {chip}"
             )
+        if platform != link.platform:
+            choices["poll_ms"] = _VIRTUAL_POLL_MS
         if bundle is None and before.get("model"):
             log.warning("No --model was given, so the starter replaces the board's model")
         log.info("MicroPython %s on %s", link.version, place)

@@ -31,7 +31,8 @@ def send(command: str, *, port: Place | None = None) -> list[str]:
 
 def journal(*, port: Place | None = None) -> str:
     """The whole journal of a running device, as text that `read` takes."""
-    return "".join(line.removeprefix("journal ") + "\n" for line in send("journal", port=port))
+    lines = (line.partition(" ") for line in send("journal", port=port))
+    return "".join(text + "\n" * (word == "journal") for word, _, text in lines)
 
 
 def download(device: str, port: Place, *, wait_s: float = 30) -> str:

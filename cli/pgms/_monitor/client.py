@@ -80,7 +80,7 @@ class Client:
             self._send(f"\x15hello {word}\r\n".encode())
             try:
                 while not (line := self._line(time.monotonic() + _GREETING_S)).endswith(f" word={word}"):
-                    if line.startswith(("journal ", "pgms ")):
+                    if line.startswith(("journal", "pgms ")):
                         deadline_s = time.monotonic() + _ANSWER_S
                     if time.monotonic() > deadline_s:
                         raise Disconnected(f"{self.place}: {_NO_ANSWER}")
@@ -108,7 +108,7 @@ class Client:
                 *whole, self._heard = (self._heard[-_LONGEST_LINE_BYTES:] + self._wire.read()).split(b"\n")
             except OSError as error:
                 raise Disconnected(f"{self.place}: the connection was lost") from error
-            self._lines.extend(line.decode(errors="replace").strip() for line in whole)
+            self._lines.extend(line.decode(errors="replace").rstrip("\r") for line in whole)
         raise Disconnected(f"{self.place}: {_NO_ANSWER}")
 
 

@@ -2,7 +2,7 @@
 
 import fcntl
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,11 +12,11 @@ from pgms_trainer.files import check_folder
 
 
 class SyncedFolder(Folder):
-    def append(self, name: str, data: bytes) -> None:
+    def append(self, name: str, pieces: Iterable[bytes]) -> None:
         path = os.path.join(self.path, name)
         is_new = not os.path.exists(path)
         with open(path, "ab", opener=_private) as file:
-            file.write(data)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         if is_new:  # or a power cut could lose the file's name

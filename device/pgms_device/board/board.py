@@ -1,5 +1,6 @@
 """The board's parts, the station built from them, and its loop."""
 
+import gc
 import os
 import time
 
@@ -24,12 +25,15 @@ if TYPE_CHECKING:
 
 STATE = "/pgms/state"
 WATCHDOG_MS = 8000
+# More than one reading makes, so that none waits for the collector.
+GARBAGE_BYTES = 16 * 1024
 
 _SEGMENT_BYTES = 24 * 1024
 _JOURNAL_BYTES = 512 * 1024
 # A flash write blocks interrupts, and a UART holds 32 bytes: writes wait for an exchange to end.
 _BATCH_MS = 3000
 _TURN_MS = 10
+_TIDY_MS = 200
 _CHECK_PARTS_MS = 60000
 
 
@@ -57,8 +61,9 @@ class Board:
     def build(self, folder: str) -> Station:
         config, model = self._config, starter()
         if config["model"]:
-            with open(folder + "/table.bin", "rb") as file:
-                model = Model(config["model"], Table(file.read()).correct, config["tracker"])
+            files = Folder(folder)
+            table = Table(files.read("table.bin", 0, files.size_bytes("table.bin")))
+            model = Model(config["model"], table.correct, config["tracker"])
         if "state" not in os.listdir("/pgms"):
             os.mkdir(STATE)
         sizes = os.statvfs(STATE)
@@ -76,9 +81,10 @@ class Board:
 
     def loop(self, station: Station) -> None:
         """Until Ctrl-C. All timing is by differences of ticks, so their wrap is harmless."""
+        gc.threshold(GARBAGE_BYTES)
         watchdog = None if "watchdog" in self._absent else machine.WDT(timeout=WATCHDOG_MS)
         pair, pair_ms, checked_ms = station.device.last_pair, screen.PAIR_SHOWN_MS, 0
-        last_ms, wait_ms, debouncer = time.ticks_ms(), 0, Debouncer()
+        last_ms, wait_ms, debouncer, untidy = time.ticks_ms(), 0, Debouncer(), False
         while not self._usb.interrupted:
             if watchdog:
                 watchdog.feed()
@@ -87,9 +93,13 @@ class Board:
             if self.button and debouncer.is_pressed(not self.button.value()):
                 station.press_button()
             elif elapsed_ms < wait_ms and not self._has_input():
+                if untidy:
+                    gc.collect()  # while idle, so that no reading waits for it
+                    untidy = False
                 time.sleep_ms(_TURN_MS)
                 continue
             last_ms, wait_ms = now_ms, station.step(elapsed_ms)
+            untidy = wait_ms >= _TIDY_MS
             if self.buzzer:
                 self.buzzer.value(station.alarm.beeping)
             pair_ms = (
@@ -108,6 +118,7 @@ class Board:
         for role, name in sorted(self._config["drivers"].items(), reverse=True):
             driver = drivers.create(name)
             driver.utc_offset_s = self._config["utc_offset_s"]
+            driver.poll_ms = self._config.get("poll_ms", driver.poll_ms)
             try:
                 self._uarts.append(UartPort(self._config["wiring"][role], driver.baud))
             except (KeyError, ValueError, OSError):

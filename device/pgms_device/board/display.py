@@ -32,11 +32,7 @@ class Display:
     def start(self) -> bool:
         """False if the display does not answer. Safe to repeat, as after it was plugged back in."""
         self._page = None
-        try:
-            self._bus.writeto(_ADDRESS, _SET_UP)
-        except OSError:
-            return False
-        return True
+        return self._write(_SET_UP)
 
     def show(self, page: "Page") -> bool:
         if page == self._page:
@@ -53,12 +49,16 @@ class Display:
         if banner:
             pixels.fill_rect(0, 55, _WIDTH, 9, 1)
             pixels.text(banner, (_WIDTH - 8 * len(banner)) // 2, 56, 0)
-        try:
-            self._bus.writeto(_ADDRESS, _WHOLE_SCREEN)
-            self._bus.writeto(_ADDRESS, self._message)
-        except OSError:
-            return False
-        return True
+        return self._write(_WHOLE_SCREEN) and self._write(self._message)
+
+    def _write(self, message: bytes | bytearray) -> bool:
+        for _ in range(2):  # the transfer after one that an absent DS3231 left unanswered can fail
+            try:
+                self._bus.writeto(_ADDRESS, message)
+                return True
+            except OSError:
+                pass
+        return False
 
     def _enlarge(self, letter: str, left: int, top: int) -> None:
         self._letter.fill(0)

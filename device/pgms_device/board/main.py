@@ -1,6 +1,5 @@
 """What a board runs at power-up."""
 
-import gc
 import json
 import sys
 import time
@@ -22,7 +21,6 @@ def run(folder: str) -> None:
     board.show(screen.message("starting"))
     micropython.kbd_intr(-1)
     try:
-        gc.collect()
         station = board.build(folder)
         board.loop(station)
         station.store()

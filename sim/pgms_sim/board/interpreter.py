@@ -34,7 +34,7 @@ class MicroPythonRuntime:
     """Runs `feed` on the compiled firmware in `folder`."""
 
     def __init__(self, folder: Path, table: bytes) -> None:
-        self._command = [find(), str(INSIDE / "run_feed.py")]
+        self._command = [find(), "-m", "run_feed"]
         self._folder, self._table = folder, table
         shutil.copy(feed.__file__, folder)
 
@@ -51,7 +51,7 @@ class MicroPythonRuntime:
             rows = [(time_s, kind, str(value_mgdl)) for time_s, kind, value_mgdl in rows]
         text = "".join(json.dumps(line) + "\n" for line in (setup, *rows))
         done = subprocess.run(
-            self._command, input=text, env=environment(self._folder), capture_output=True, text=True
+            self._command, input=text, env=environment(self._folder, INSIDE), capture_output=True, text=True
         )
         if done.returncode:
             raise PgmsError(f"MicroPython failed: {(done.stdout + done.stderr).strip().splitlines()[-3:]}")

@@ -41,7 +41,8 @@ class VirtualBoard:
             interpreter.find(),
             "-X",
             f"heapsize={_HEAP}",
-            str(interpreter.INSIDE / "power_up.py"),
+            "-m",
+            "power_up",
         ]
         self._folder, self._now_s = folder.absolute(), now_s
         self.port = folder / "port"
@@ -89,12 +90,13 @@ class VirtualBoard:
             offset_s = json.loads(clock.read_text()) if clock.exists() else None
             setup = self._setup | {"outputs": theirs, "was_reset": was_reset, "clock_offset_s": offset_s}
             self._process = subprocess.Popen(
-                [*self._command, json.dumps(setup)],
+                self._command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 bufsize=0,
-                env=interpreter.environment(interpreter.INSIDE),
+                # MicroPython takes no argument over 255 bytes.
+                env=interpreter.environment(interpreter.INSIDE) | {"PGMS_BOARD": json.dumps(setup)},
                 pass_fds=[theirs, self._inputs.fileno(), *self._uarts.values()],
                 start_new_session=True,  # Ctrl-C at the terminal is for the simulator
             )

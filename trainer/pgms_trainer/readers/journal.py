@@ -151,18 +151,26 @@ def _recording(run: _Run, name: str, person: str, records: list[list[Any]], zone
     journal = Journalled(
         own, run.reading_rows, frozenset(str(each["bundle"]) for each in starts), starts[-1]["backend"]
     )
+    # Steady times are moved to where they agree with the last clock that was trusted.
+    shift_s = run.skews[-1][1] if run.skews else 0
+    sensor = _series([(time_s - shift_s, value) for time_s, value in run.readings])
+    sticks = _series([(each.time_s - shift_s, each.mgdl) for each in run.sticks])
+    skews = [(time_s - shift_s, skew_s - shift_s) for time_s, skew_s in run.skews]
+    clock = _wall_clock(sensor.time_s.tolist(), skews, zone)
+    return Recording(name, person, sensor, sticks, clock, person_stated=False, journal=journal)
+
+
+def _wall_clock(times_s: list[int], skews: list[tuple[int, int]], zone: tzinfo | None) -> WallClock:
     offsets: list[tuple[int, int]] = []
-    skews, skew_s = dict(run.skews), run.skews[0][1] if run.skews else 0
-    for time_s, _ in run.readings:
-        skew_s = skews.get(time_s, skew_s)
+    changes, skew_s = dict(skews), skews[0][1] if skews else 0
+    for time_s in times_s:
+        skew_s = changes.get(time_s, skew_s)
         ahead = datetime.fromtimestamp(time_s - skew_s, zone).utcoffset() if zone else None
         offset_s = (int(ahead.total_seconds()) if ahead else 0) - skew_s
         if not offsets or offsets[-1][1] != offset_s:
             offsets.append((time_s, offset_s))
     # A skew is no time zone, so such times are written without one.
-    clock = WallClock(tuple(offsets), zoned=not any(skews.values()))
-    sticks = _series([(each.time_s, each.mgdl) for each in run.sticks])
-    return Recording(name, person, _series(run.readings), sticks, clock, person_stated=False, journal=journal)
+    return WallClock(tuple(offsets), zoned=not any(changes.values()))
 
 
 def _series(rows: list[tuple[int, float]]) -> Series:

@@ -1,6 +1,7 @@
 """A board from power-up: littlefs as its root, main.py, then a raw REPL on standard input and output."""
 
 import json
+import os
 import select
 import sys
 import time
@@ -100,7 +101,8 @@ def repl(world: World, names: "dict[str, Any]") -> None:
 
 
 def main() -> None:
-    setup = json.loads(sys.argv[1])
+    host: Any = os  # only the unix port has an environment
+    setup = json.loads(host.getenv("PGMS_BOARD"))
     world = virtual_machine.world = World(setup)
     sys.modules["machine"] = virtual_machine
     log = open(setup["write_log"], "ab") if setup["write_log"] else None

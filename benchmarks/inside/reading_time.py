@@ -1,0 +1,50 @@
+"""Prints what each part of one reading takes on a board, and its free heap."""
+
+import gc
+import json
+import time
+
+from pgms_device import screen
+from pgms_device.board.board import GARBAGE_BYTES, Board
+from pgms_device.drivers.line import frame
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def measure(folder: str) -> None:
+    with open(folder + "/config.json") as file:
+        board = Board(json.load(file))
+    station = board.build(folder)
+    station.consoles.clear()
+    gc.threshold(GARBAGE_BYTES)
+    driver = station.links[0].driver
+    times_ms: dict[str, list[float]] = {"reading": [], "flash": [], "display": []}
+    time_s, last_us = station.now_s(), time.ticks_us()
+
+    def lap(name: str) -> None:
+        nonlocal last_us
+        elapsed_us: Any = time.ticks_diff(time.ticks_us(), last_us)
+        times_ms.get(name, []).append(elapsed_us / 1000)
+        last_us = time.ticks_us()
+
+    for number in range(100):
+        time_s += 300
+        board.clock.set(time_s)
+        value = 110 + abs(number % 40 - 20) * 2
+        line = frame(f"S,{number},0,{value}")
+        gc.collect()  # as the board's loop does when it is idle
+        lap("")
+        driver.step(line, 0, station.now_s())
+        station.submit(driver.records.pop())
+        lap("reading")
+        station.store()
+        lap("flash")
+        board.show(screen.page(station, "mg/dL", False))
+        lap("display")
+        if number % 5 == 0:
+            station.submit(["stick", time_s, time_s, 11 * value, None])
+            station.store()
+    gc.collect()
+    print(json.dumps([times_ms, gc.mem_free()]))
