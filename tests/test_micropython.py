@@ -22,7 +22,8 @@ def test_a_table_lookup_allocates_nothing(bundle):
     code = (
         "import micropython; from pgms_device.table import Table\n"
         f"table = Table(open({str(table)!r}, 'rb').read())\n"
-        "value = 0; micropython.heap_lock(); value = table.correct(5999, 299); micropython.heap_unlock(); print(value)"
+        "value = 0; micropython.heap_lock(); value = table.correct(5999, 299)\n"
+        "micropython.heap_unlock(); print(value)"
     )
     done = subprocess.run([micropython(), "-c", code], cwd=ROOT / "device", capture_output=True, text=True)
     assert int(done.stdout) == Table(table.read_bytes()).correct(5999, 299)

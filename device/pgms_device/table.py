@@ -28,7 +28,8 @@ class Table:
     def __init__(self, data: bytes) -> None:
         if len(data) < HEADER_BYTES + CHECK_BYTES or data[:4] != MAGIC:
             raise ValueError("not a PGMS table")
-        _, version, value_bits, change_bits = struct.unpack_from(HEADER, data)
+        header: tuple[int, ...] = struct.unpack_from(HEADER, data)[1:]
+        version, value_bits, change_bits = header
         if version != VERSION:
             raise ValueError(f"table version {version} needs a newer PGMS")
         rows, columns = knots(min(value_bits, MOST_BITS), min(change_bits, MOST_BITS))
