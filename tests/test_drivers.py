@@ -102,6 +102,16 @@ def test_another_meters_old_lows_are_no_news(name):
     assert wire.values() == [(2, 133)]
 
 
+@pytest.mark.parametrize("name", WITH_CLOCK)
+def test_going_back_to_the_first_of_two_meters_repeats_nothing(name):
+    wire, other = acquainted(name), Wire(name)
+    for days_ago in range(40, 0, -1):
+        other.test(200, days_ago * 1440 + 7)
+    for instrument in (other.instrument, wire.instrument):
+        wire.instrument = instrument
+        assert wire.values(30) == []
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("name", "role"), [each for each in ALL if each[1] != "context"])
 def test_on_a_bad_line_nothing_wrong_gets_through_and_the_driver_recovers(name, role, seed):

@@ -23,7 +23,7 @@ class Alerts:
         self.sensor_high = False
         self.low_until_s = 0
         self._high_until_s = 0
-        self._newest_stick_s = 0
+        self.newest_stick_s = 0
 
     def judge_reading(self, sensor_mgdl: float, value_mgdl: float, low_probability: float) -> None:
         settings = self._settings
@@ -37,15 +37,22 @@ class Alerts:
         """A result of unknown time can raise an alert, but not end one."""
         settings = self._settings
         if taken_s is not None:
-            if taken_s < self._newest_stick_s or now_s - taken_s > _NEWS_S:
+            if taken_s < self.newest_stick_s or now_s - taken_s > _NEWS_S:
                 return
-            self._newest_stick_s = taken_s
+            self.newest_stick_s = taken_s
             self.low_until_s = self._high_until_s = 0
         until_s = now_s + settings["stick_alert_min"] * 60
         if stick_mgdl < settings["low_mgdl"]:
             self.low_until_s = until_s
+            if taken_s is None:
+                self.newest_stick_s = now_s  # only a result from after now can end it
         elif stick_mgdl > settings["high_mgdl"]:
             self._high_until_s = until_s
+
+    def postpone(self, step_s: int) -> None:
+        """The clock has jumped ahead, and no time has passed."""
+        self.low_until_s += step_s
+        self._high_until_s += step_s
 
     def active(self, now_s: int, stale: bool) -> list[str]:
         """The alerts in force, most urgent first."""
@@ -59,7 +66,7 @@ class Alerts:
         return kinds
 
     def save(self) -> "list[Any]":
-        return [self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self._newest_stick_s]
+        return [self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self.newest_stick_s]
 
     def load(self, saved: "list[Any]") -> None:
-        self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self._newest_stick_s = saved
+        self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self.newest_stick_s = saved

@@ -89,6 +89,9 @@ class Calibration:
         belief = self.believe(sample)
         miss = log(stick_mgdl) - belief.centre
         held, doubt = self._held, self.doubt
+        if doubt and sample.age_s < self._doubted_age_s:
+            self._update(sample, stick_mgdl)  # a result from before the doubt cannot settle it
+            return LEARNED
         self._held, self.doubt = None, 0.0
         if doubt and abs(miss - doubt) < min(abs(miss), abs(doubt)):
             self._tracker.allow_jump(miss)

@@ -5,11 +5,12 @@ from .alerts import KINDS, Alerts
 from .events import Estimate, Event, Pair
 from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, is_number
 from .model import Model
-from .records import stored, to_mgdl
+from .records import to_mgdl
 from .session import Session
 from .settings import Settings
 from .states import MEASURE
-from .timeline import Timeline
+from .sticks import Sticks
+from .timeline import TOLERATED_STEP_S, Timeline
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Device:
         self.started_s: int | None = None
         self._heard_s: int | None = None
         self._pairable_from_s = 0
-        self._stick: tuple[int, float] | None = None
+        self._sticks = Sticks()
         self._undo: list[Any] | None = None
         self._out: list[Event] = []
         self._time_s = 0
@@ -63,9 +64,8 @@ class Device:
 
     def recent_stick_mgdl(self) -> float | None:
         """What the meter mode shows."""
-        if self._stick is None or self._is_old(self._stick[0]):
-            return None
-        return self._stick[1]
+        shown = self._sticks.shown
+        return None if shown is None or self._is_old(shown[0]) else to_mgdl(shown[1])
 
     def clock_time_s(self, age_s: int) -> int:
         """The time by the present clock at which the sensor had this age."""
@@ -73,7 +73,7 @@ class Device:
 
     def save(self) -> "dict[str, Any]":
         """The whole state, fit for JSON."""
-        pair, stick = self.last_pair, self._stick
+        pair = self.last_pair
         return {
             "model": self.model.name,
             "settings": self.settings.values,
@@ -83,7 +83,7 @@ class Device:
             "learned": self.session.save_learned(),
             "alerts": self._judge.save(),
             "undo": self._undo,
-            "stick": stick and [stick[0], stored(stick[1])],
+            "sticks": self._sticks.save(),
             "pair": pair and {name: getattr(pair, name) for name in events.PAIR_FIELDS},
         }
 
@@ -102,7 +102,7 @@ class Device:
             session.calibration.relearn(saved["learned"][0])
             session.progress.load(saved["learned"][1])
             self._undo = None
-        self._stick = saved["stick"] and (saved["stick"][0], to_mgdl(saved["stick"][1]))
+        self._sticks.load(saved["sticks"])
         self.last_pair = saved["pair"] and Pair(0, 0, 0, 0)
         for name, value in (saved["pair"] or {}).items():
             setattr(self.last_pair, name, value)
@@ -114,17 +114,25 @@ class Device:
 
     def _keep_time(self, event: Event) -> None:
         timeline = self.timeline
-        was_trusted, skew_s = timeline.trusted, timeline.skew_s
+        was_trusted, skew_s, before_s = timeline.trusted, timeline.skew_s, timeline.now_s
+        jump_s = 0
         if isinstance(event, events.ClockSet):
             timeline.set(event.time_s)
+            jump_s = timeline.now_s - before_s
         elif isinstance(event, events.ClockLost):
             timeline.lose(event.time_s)
+            # Nobody knows how old these are now.
+            self._sticks.shown = None
+            if self.estimate:
+                self._heard_s = timeline.now_s - self.settings["stale_min"] * 60
         else:
             timeline.advance(event.time_s)
-        if not was_trusted or timeline.skew_s != skew_s:
+        if not was_trusted or timeline.skew_s != skew_s or jump_s > TOLERATED_STEP_S:
             self._pairable_from_s = timeline.now_s  # earlier readings were timed by another clock
-        if isinstance(event, events.ClockLost) and self.estimate:
-            self._heard_s = timeline.now_s - self.settings["stale_min"] * 60  # nobody knows its age now
+        if jump_s and not was_trusted:
+            # The lost time came before all that is showing now, so setting the clock ends no alert.
+            self._judge.postpone(jump_s)
+            self._heard_s = self._heard_s and self._heard_s + jump_s
         if self._heard_s is None:
             self._heard_s = timeline.now_s
         if timeline.trusted and self.session.overdue_s(self._age_s()) >= 0:
@@ -140,6 +148,8 @@ class Device:
             self.started_s = taken_s
         age_s = taken_s - self.started_s
         latest = self.session.history.latest()
+        if latest and age_s <= latest.age_s and not self.timeline.trusted and not self._is_old(taken_s):
+            age_s = latest.age_s + 1  # from the time that a power cut took out of our count
         if age_s < 0 or (latest is not None and age_s <= latest.age_s):
             self._notice("old_reading")
             return
@@ -157,13 +167,15 @@ class Device:
             self._notice("impossible_stick")
             return
         taken_s = None if stick.taken_s is None else stick.taken_s + timeline.skew_s
+        if taken_s is not None and taken_s <= timeline.now_s:
+            if self._sticks.is_duplicate(taken_s, value_mgdl, stick.typed):
+                self._out.append(events.Unpaired(stick.time_s, value_mgdl, "duplicate"))
+                return
+            self._sticks.show(taken_s, value_mgdl)
         if taken_s is not None and (taken_s > timeline.now_s or not timeline.trusted):
             taken_s = None
-        self._undo = [self.session.save_learned(), self._judge.low_until_s]
+        self._undo = [self.session.save_learned(), self._judge.low_until_s, self._judge.newest_stick_s]
         self._judge.judge_stick(timeline.now_s, taken_s, value_mgdl)
-        shown_s = timeline.now_s if taken_s is None else taken_s
-        if self._stick is None or shown_s >= self._stick[0]:
-            self._stick = (shown_s, value_mgdl)
         reason = self._pair(taken_s, value_mgdl)
         if reason:
             self._out.append(events.Unpaired(stick.time_s, value_mgdl, reason))
@@ -200,7 +212,8 @@ class Device:
         self.session.load_learned(self._undo[0])
         # Undo ends no low alert, and brings back one that the undone finger-stick had ended.
         judge.low_until_s = max(judge.low_until_s, self._undo[1])
-        self._undo = self._stick = self.last_pair = None
+        judge.newest_stick_s = self._undo[2]
+        self._undo = self._sticks.shown = self.last_pair = None
         self._notice("undone")
         if progress.state != old:
             self._out.append(events.StateChange(self._time_s, old, progress.state, "undo"))

@@ -25,10 +25,11 @@ class Reading(Event):
 class Stick(Event):
     """A finger-stick. `taken_s` is None when the meter cannot say when it was taken."""
 
-    def __init__(self, time_s: int, value_mgdl: float, taken_s: int | None) -> None:
+    def __init__(self, time_s: int, value_mgdl: float, taken_s: int | None, typed: bool = False) -> None:
         self.time_s = time_s
         self.value_mgdl = value_mgdl
         self.taken_s = taken_s
+        self.typed = typed
 
 
 class ModeButton(Event):

@@ -94,7 +94,7 @@ def to_event(record: "Record") -> events.Event | None:
     if kind == "reading":
         return events.Reading(time_s, to_mgdl(record[3]), record[2])
     if kind == "stick":
-        return events.Stick(time_s, to_mgdl(record[3]), record[2])
+        return events.Stick(time_s, to_mgdl(record[3]), record[2], record[4] is None)
     if kind == "set":
         return events.SetSetting(time_s, record[2], record[3])
     return _BARE_EVENTS[kind](time_s) if kind in _BARE_EVENTS else None

@@ -5,7 +5,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 # Smaller steps back are ordinary clock corrections; time stands still until the clock catches up.
-_TOLERATED_STEP_S = 60
+TOLERATED_STEP_S = 60
 
 
 class Timeline:
@@ -19,7 +19,7 @@ class Timeline:
 
     def advance(self, time_s: int) -> None:
         step_s = time_s + self.skew_s - self.now_s
-        if step_s < -_TOLERATED_STEP_S:
+        if step_s < -TOLERATED_STEP_S:
             self.trusted = False
             self.skew_s -= step_s
         elif step_s > 0:
@@ -34,7 +34,7 @@ class Timeline:
 
     def set(self, time_s: int) -> None:
         """Time lost while the clock was wrong now counts; a correction backwards ages nothing."""
-        if self.trusted and time_s + self.skew_s >= self.now_s - _TOLERATED_STEP_S:
+        if self.trusted and time_s + self.skew_s >= self.now_s - TOLERATED_STEP_S:
             self.advance(time_s)
             return
         if self._trusted_skew_s is not None:

@@ -27,7 +27,7 @@ GET_MICROPYTHON = (
 )
 USERS_MAIN = "/main.py.before-pgms"
 
-_OLDEST_MICROPYTHON = (1, 23)
+_OLDEST_MICROPYTHON = (1, 25)
 _CHUNK_BYTES = 768
 _SPARE_BLOCKS = 16
 # A watchdog cannot be stopped, so every command feeds it. If we vanish, it restarts the old version.

@@ -159,3 +159,42 @@ def test_the_starter_copes_with_a_sensor_that_is_25_percent_off():
         assert first.lower_mgdl < 140 < first.upper_mgdl
         assert wearer.pairs(sensor_mgdl, 140, 2).outcome == "learned"
         assert abs(wearer.shown.value_mgdl - 140) < 7
+
+
+def test_a_test_that_is_typed_and_then_downloaded_does_not_confirm_itself():
+    wearer = measuring(100, 100)
+    wearer.wear(100, 30)
+    wearer.send(events.Stick(wearer.now_s, 180.2, wearer.now_s, typed=True))
+    wearer.wear(100)
+    assert wearer.stick(180, minutes_ago=6).reason == "duplicate"
+    assert wearer.wear(58, 30).alert == "low"
+    wearer.press(events.Undo)
+    assert wearer.device.wanted != "repeat"
+
+
+def test_the_low_that_replaces_an_undone_typo_alerts():
+    wearer = measuring(95, 95)
+    wearer.wear(95, 30)
+    wearer.stick(168)
+    wearer.press(events.Undo)
+    wearer.stick(68, minutes_ago=2)
+    assert wearer.device.alerts == ["low"]
+
+
+def test_an_older_result_ends_neither_a_low_alert_nor_a_doubt():
+    for taken in (True, False):
+        wearer = measuring()
+        wearer.wear(120, 120)
+        wearer.send(events.Stick(wearer.now_s, 40, wearer.now_s if taken else None))
+        wearer.stick(118, minutes_ago=90)
+        assert wearer.device.alerts == ["low"]
+        assert not taken or (wearer.device.wanted, wearer.shown.reason) == ("repeat", "distrusted")
+
+
+def test_a_result_of_unknown_time_is_not_shown_as_current():
+    wearer = measuring()
+    wearer.stick(62)
+    wearer.send(events.Stick(wearer.now_s, 180, None))
+    assert wearer.device.recent_stick_mgdl() == 62
+    wearer.press(events.ClockLost)
+    assert wearer.device.recent_stick_mgdl() is None

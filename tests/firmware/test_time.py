@@ -51,3 +51,34 @@ def test_setting_the_clock_for_the_first_time_does_not_age_the_sensor():
     wearer.press(events.ClockSet)
     after = wearer.wear(120)
     assert after.time_s == wearer.now_s and abs(after.upper_mgdl - before.upper_mgdl) < 1
+
+
+def after_a_power_cut():
+    wearer = measuring()
+    true_s, wearer.now_s = wearer.now_s + 3 * 3600, PICO_POWER_UP_S
+    wearer.press(events.ClockLost)
+    return wearer, true_s
+
+
+def test_setting_the_clock_ends_no_low_alert():
+    for sensor_mgdl, stick_mgdl in ((120, 45), (45, 120)):
+        wearer, true_s = after_a_power_cut()
+        wearer.wear(sensor_mgdl)
+        wearer.stick(stick_mgdl)
+        wearer.now_s = true_s
+        wearer.press(events.ClockSet)
+        assert wearer.device.alerts == ["low"]
+
+
+def test_a_low_measured_just_before_the_power_came_back_alerts():
+    wearer, _ = after_a_power_cut()
+    for minutes_ago, value_mgdl in ((50, 100), (8, 58), (3, 45)):
+        wearer.send(events.Reading(wearer.now_s, value_mgdl, wearer.now_s - 60 * minutes_ago))
+    assert wearer.device.alerts == ["low"] and wearer.shown.sensor_mgdl == 45
+
+
+def test_nothing_is_paired_across_a_forward_correction_of_the_clock():
+    wearer = measuring()
+    wearer.now_s += 1800
+    wearer.press(events.ClockSet)
+    assert wearer.stick(130, minutes_ago=40).reason == "uncertain_time"

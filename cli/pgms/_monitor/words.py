@@ -17,6 +17,7 @@ REASONS = {
     "too_wide": "too uncertain to show",
     "distrusted": "a low finger-stick contradicts the sensor",
     "uncertain_time": "its time is uncertain",
+    "duplicate": "the same test came typed and from the meter",
     "no_reading": "no reading at its time",
     "meter_range": "outside the meter's range",
     "sensor_warmup": "the sensor was warming up",

@@ -79,8 +79,10 @@ class Meter(Driver):
             return
         if len(results) > 1 and self._known and not any(each.key in self._known for each in results):
             self._polled_s = None  # another meter: its memory is no news
+        # Past a few known results lies only the old memory, though its keys may be forgotten.
+        known_rows = [row for row, each in enumerate(results[:WINDOW]) if each.key in self._known]
         fresh: list[int] = []
-        for result in reversed(results[:WINDOW]):
+        for result in reversed(results[: known_rows[2] if len(known_rows) > 2 else WINDOW]):
             if result.key not in self._known and result.key not in fresh:
                 fresh.insert(0, result.key)
                 self._report(result)

@@ -136,8 +136,11 @@ class _Splitter:
             run.skews.append((time_s, timeline.skew_s))
 
     def _take_stick(self, result: events.Pair | events.Unpaired, record: list[Any], place: str) -> None:
+        reason = result.reason if isinstance(result, events.Unpaired) else ""
+        if reason == "duplicate":
+            return
         self._last_stick = None
-        if isinstance(result, events.Unpaired) and result.reason == "uncertain_time":
+        if reason == "uncertain_time":
             self._notes.append(f"{place}: a finger-stick of uncertain time; left out")
             return
         self._last_stick = _Stick(record[2] + self._device.timeline.skew_s, result.stick_mgdl, place)
