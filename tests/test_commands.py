@@ -75,3 +75,11 @@ def test_help_loads_no_numerical_library():
 
 def test_every_public_name_is_documented():
     assert all(getattr(pgms, name).__doc__ for name in pgms.__all__)
+
+
+def test_results_never_replace_a_users_file(tmp_path):
+    mine = tmp_path / "readings.csv"
+    mine.write_text("time,sensor\n2024-01-01T00:00,100\n")
+    with pytest.raises(pgms.InputError, match="left as it is"):
+        pgms.simulate(mine, out=tmp_path)
+    assert mine.read_text().startswith("time,sensor")

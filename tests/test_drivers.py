@@ -167,7 +167,7 @@ def test_context_arrives_and_is_empty_when_the_strap_is_off(name):
 
 def test_line_messages():
     driver = Wire("line").driver
-    lines = ["R,1,20,0.5,,-3", "M,2,,88", "N,3,0,", "S,4,0,nan", "S,5,0,LO", "S,5,1,LO"]
+    lines = ["R,1,20,0.5,,-3", "M,2,,88", "N,3,0,", "S,4,0,nan", "S,5,0,15", "S,5,1,15", "S,6,0,0"]
     driver.step(b"boot\r\nnoise$" + b"".join(map(frame, lines)), 0, 1000)
     kept = [record[:-1] for record in driver.records]
     assert kept == [

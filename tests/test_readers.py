@@ -41,6 +41,7 @@ def test_our_own_csv(read):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        CLEAN.replace("LO", "<40").replace("HI", "> 400"),
         CLEAN.replace("\n", "\r\n\r\n"),
         CLEAN.replace(",", ";").replace("100.5", "100,5"),
         "My week\n\n" + CLEAN.upper(),
@@ -65,6 +66,7 @@ def test_an_impossible_value_is_left_out_with_its_place(read):
         ("", "no known header"),
         ("time,sensor\n", "no sensor readings"),
         ("time,sensor\n01/02/2024 10:00,100\n", "line 2.*--date-order"),
+        ("time,sensor (mmol/L),reference (mmol/L)\n" + "2024-01-01T10:00,7,3,\n" * 4, "decimal commas"),
         ("time,sensor\nnoon,100\n", "line 2: time 'noon'"),
         ("time,sensor\n" + "".join(f"2024-01-01T10:0{n},5.{n}\n" for n in range(5)), "line 2.*mmol/L"),
         ("time,sensor,sensor\n2024-01-01T10:00,1,2\n", "two columns"),

@@ -14,6 +14,7 @@ _LOW_RELEASE = 0.7
 _HIGH_RELEASE_MGDL = 10
 # A low or high result that reaches the device later than this is history, not an alert.
 _NEWS_S = 7200
+_LOW_LINGERS_S = 3600
 
 
 class Alerts:
@@ -49,15 +50,13 @@ class Alerts:
         elif stick_mgdl > settings["high_mgdl"]:
             self._high_until_s = until_s
 
-    def postpone(self, step_s: int) -> None:
-        """The clock has jumped ahead, and no time has passed."""
-        self.low_until_s += step_s
-        self._high_until_s += step_s
-
-    def active(self, now_s: int, stale: bool) -> list[str]:
-        """The alerts in force, most urgent first."""
-        kinds = []
-        if now_s < self.low_until_s or (self.sensor_low and not stale):
+    def active(self, now_s: int, heard_s: int) -> list[str]:
+        """The alerts in force, most urgent first. `heard_s` is when the last reading was taken."""
+        kinds, stale_s = [], heard_s + self._settings["stale_min"] * 60
+        stale = now_s >= stale_s
+        # Losing the sensor is no recovery: its low lasts a while, or until a finger-stick says otherwise.
+        lingers = now_s < stale_s + _LOW_LINGERS_S and self.newest_stick_s < stale_s
+        if now_s < self.low_until_s or (self.sensor_low and (lingers or not stale)):
             kinds.append("low")
         elif now_s < self._high_until_s or (self.sensor_high and not stale):
             kinds.append("high")

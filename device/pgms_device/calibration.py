@@ -21,17 +21,19 @@ _OUTLIER_Z = 3.5
 _OUTLIER_LOG = 0.55
 _DOUBT_TAU_S = 7200
 _KEPT_PAIRS = 16
+_LARGE_LIFT = 0.2
 _FAST_CENTI = 200
 _LOGIT_95 = 2.9444
 
 
 class Belief:
-    """The distribution of log glucose at one sample, and how far away a doubted finger-stick puts it."""
+    """Log glucose at one sample, and how much lower or higher it is if one pair has misled us."""
 
-    def __init__(self, centre: float, sd: float, doubt: float) -> None:
+    def __init__(self, centre: float, sd: float, below: float, above: float) -> None:
         self.centre = centre
         self.sd = sd
-        self.doubt = doubt
+        self.below = below
+        self.above = above
 
     def value_mgdl(self) -> float:
         """The value with the least expected relative error, which lies a little under the median."""
@@ -46,6 +48,8 @@ class Calibration:
         # The log distance to a finger-stick that is too far off to believe without a repeat.
         self.doubt = 0.0
         self._doubted_age_s = 0
+        # How far the last pair alone raised the estimate, if far: a sugary finger must hide no low.
+        self._lift = 0.0
         self._held: list[Any] | None = None
         self.paired_age_s: int | None = None
         # The latest pairs that were learned, from which another model can learn afresh.
@@ -57,18 +61,20 @@ class Calibration:
         variance += noise_variance(self._constants, sample, base_mgdl)
         # What explains a wild pair is mostly brief: a dirty finger, a fast change, pressure on the sensor.
         doubt = self.doubt and self.doubt * exp(-max(sample.age_s - self._doubted_age_s, 0) / _DOUBT_TAU_S)
-        return Belief(self._prior_log(sample, base_mgdl) + mean, sqrt(variance), doubt)
+        return Belief(
+            self._prior_log(sample, base_mgdl) + mean, sqrt(variance), max(-doubt, self._lift), max(doubt, 0)
+        )
 
     def range_mgdl(self, belief: Belief, extra_sd: float) -> tuple[float, float]:
         """The 90 % range. While a finger-stick is in doubt, the range allows for it being right."""
         sd = sqrt(belief.sd * belief.sd + extra_sd * extra_sd)
-        lower = belief.centre + min(belief.doubt, 0) - self._constants["lower_z"] * sd
-        upper = belief.centre + max(belief.doubt, 0) + self._constants["upper_z"] * sd
+        lower = belief.centre - belief.below - self._constants["lower_z"] * sd
+        upper = belief.centre + belief.above + self._constants["upper_z"] * sd
         return exp(lower), exp(upper)
 
     def width_pct(self, belief: Belief, extra_sd: float) -> float:
         """Half the range, in per cent (mg/dL under 100), leaving a doubted finger-stick aside."""
-        lower_mgdl, upper_mgdl = self.range_mgdl(Belief(belief.centre, belief.sd, 0), extra_sd)
+        lower_mgdl, upper_mgdl = self.range_mgdl(Belief(belief.centre, belief.sd, 0, 0), extra_sd)
         return 50 * (upper_mgdl - lower_mgdl) / max(belief.value_mgdl(), AGREEMENT_CUT_MGDL)
 
     def steady_width_pct(self, age_s: int) -> float:
@@ -80,8 +86,8 @@ class Calibration:
         scale = self._constants["lower_z"] * belief.sd / _LOGIT_95
         distance = belief.centre - log(limit_mgdl)
         probability = _logistic(-distance / scale)
-        if belief.doubt < 0:
-            probability = (probability + _logistic(-(distance + belief.doubt) / scale)) / 2
+        if belief.below:
+            probability = (probability + _logistic(-(distance - belief.below) / scale)) / 2
         return probability
 
     def learn(self, sample: Sample, stick_mgdl: float) -> str:
@@ -98,6 +104,7 @@ class Calibration:
             if held:
                 self._update(Sample(*held[0]), held[1])
             self._update(sample, stick_mgdl)
+            self._lift = 0.0
             return CONFIRMED
         if _is_wild(miss, belief):
             self._held, self.doubt, self._doubted_age_s = [sample.save(), stick_mgdl], miss, sample.age_s
@@ -133,6 +140,8 @@ class Calibration:
             noise *= 2  # two pairs on one reading share the sensor's noise
         error = log(stick_mgdl) - self._prior_log(sample, base_mgdl)
         self._tracker.learn(sample.age_s, loadings(sample, base_mgdl), error, noise)
+        lift = self.believe(sample).centre - belief.centre
+        self._lift = lift if lift > _LARGE_LIFT else 0.0
         self.paired_age_s = max(sample.age_s, self.paired_age_s or 0)
         self.pairs = self.pairs[1 - _KEPT_PAIRS :] + [[sample.save(), stick_mgdl]]
 
@@ -151,13 +160,14 @@ class Calibration:
             self.doubt,
             self._doubted_age_s,
             self._held,
+            self._lift,
             self.paired_age_s,
             self.pairs,
         ]
 
     def load(self, saved: "list[Any]") -> None:
         self._tracker.load(saved[0])
-        self.doubt, self._doubted_age_s, self._held, self.paired_age_s, self.pairs = saved[1:]
+        self.doubt, self._doubted_age_s, self._held, self._lift, self.paired_age_s, self.pairs = saved[1:]
 
     def relearn(self, saved: "list[Any]") -> None:
         """Take over another model's pairs and doubt, and none of its correction."""

@@ -185,11 +185,11 @@ def _stick(words: list[str]) -> tuple[float, int]:
             ago_s = int(word[4:]) * 60
         else:
             raise ValueError
-    if text in ("LO", "HI"):
-        return LO if text == "LO" else HI, ago_s
+    if text in ("LO", "LOW", "HI", "HIGH"):
+        return LO if text[0] == "L" else HI, ago_s
     value_mgdl = decimal(text.replace(",", ".")) * scale
     if not METER_MIN_MGDL <= round(value_mgdl) <= METER_MAX_MGDL:
-        raise ValueError("a finger-stick is 20 to 600 mg/dL, LO or HI; for mmol/L type: stick 6.2 mmol/L")
+        raise ValueError("a finger-stick is 20 to 600 mg/dL, LO or HI; or give its unit, as in 6.2 mmol/L")
     return min(max(value_mgdl, METER_MIN_MGDL), METER_MAX_MGDL), ago_s
 
 

@@ -129,9 +129,9 @@ class Device:
             timeline.advance(event.time_s)
         if not was_trusted or timeline.skew_s != skew_s or jump_s > TOLERATED_STEP_S:
             self._pairable_from_s = timeline.now_s  # earlier readings were timed by another clock
-        if jump_s and not was_trusted:
-            # The lost time came before all that is showing now, so setting the clock ends no alert.
-            self._judge.postpone(jump_s)
+        self._judge.low_until_s += jump_s  # setting the clock ends no low alert
+        if not was_trusted:
+            # The lost time came before the reading that is showing now.
             self._heard_s = self._heard_s and self._heard_s + jump_s
         if self._heard_s is None:
             self._heard_s = timeline.now_s
@@ -249,15 +249,16 @@ class Device:
             shown.reason = "distrusted"
         shown.provisional = shown.provisional or not timeline.trusted
         shown.state = self.session.progress.state
-        alerts = self._judge.active(timeline.now_s, False)
+        alerts = self._judge.active(timeline.now_s, timeline.now_s)
         shown.alert = alerts[0] if alerts else ""
         self.estimate = shown
 
     def _announce(self) -> None:
-        stale = self._heard_s is not None and self._is_old(self._heard_s)
+        now_s = self.timeline.now_s
+        alerts = self._judge.active(now_s, now_s if self._heard_s is None else self._heard_s)
+        stale = "stale" in alerts
         if stale:
             self.estimate = None
-        alerts = self._judge.active(self.timeline.now_s, stale)
         if alerts != self.alerts:
             for kind in KINDS:
                 if (kind in alerts) != (kind in self.alerts):

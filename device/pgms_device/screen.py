@@ -23,7 +23,7 @@ def message(text: str) -> "Page":
 def page(station: "Station", units: str, show_pair: bool) -> "Page":
     device, progress = station.device, station.device.session.progress
     warnings = [_ALERTS[kind] for kind in device.alerts]
-    warnings += ["storage " + station.journal.fault] if station.journal.fault else []
+    warnings += ["NOT RECORDING"] if station.journal.fault else []
     warnings += ["sensor unfit"] if progress.unfit() else []
     warnings += [_WANTED[device.wanted]] if device.wanted else []
     banner = warnings[0] if warnings else ""

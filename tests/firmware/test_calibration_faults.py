@@ -198,3 +198,21 @@ def test_a_result_of_unknown_time_is_not_shown_as_current():
     assert wearer.device.recent_stick_mgdl() == 62
     wearer.press(events.ClockLost)
     assert wearer.device.recent_stick_mgdl() is None
+
+
+def test_one_sugary_finger_on_a_new_sensor_cannot_hide_a_low():
+    for stick_mgdl in (170, 220, 300):
+        wearer = Wearer()
+        wearer.wear(108, 30)
+        wearer.stick(stick_mgdl)
+        assert wearer.wear(108, 300).lower_mgdl < 108
+        assert wearer.wear(58, 60).alert == "low"
+
+
+def test_losing_the_sensor_during_a_low_is_no_recovery():
+    wearer = measuring()
+    wearer.wear(55, 30)
+    wearer.wait(45)
+    assert wearer.device.alerts == ["low", "stale"] and wearer.shown is None
+    wearer.stick(110)
+    assert wearer.device.alerts == ["stale"]

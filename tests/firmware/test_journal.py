@@ -90,8 +90,7 @@ def test_on_full_storage_old_readings_go_first_and_the_state_stays():
         for _ in range(12):
             bench.wear(100, 720)
             assert bench.type("stick 126")[-1] == "ok"
-        bench.wear(100)
-        assert journalled(bench, "reading")[0][1] > bench.clock.time_s - 3 * 86400
+        assert all(record[1] > bench.clock.time_s - 3 * 86400 for record in journalled(bench, "reading"))
         assert restarted(bench).device.session.calibration.pairs == bench.device.session.calibration.pairs
 
 

@@ -79,6 +79,8 @@ def test_a_low_measured_just_before_the_power_came_back_alerts():
 
 def test_nothing_is_paired_across_a_forward_correction_of_the_clock():
     wearer = measuring()
+    wearer.stick(50)
     wearer.now_s += 1800
     wearer.press(events.ClockSet)
+    assert "low" in wearer.device.alerts
     assert wearer.stick(130, minutes_ago=40).reason == "uncertain_time"

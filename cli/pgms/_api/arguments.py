@@ -4,13 +4,11 @@ import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from os import PathLike
-from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from pgms_device.settings import Settings
 from pgms_trainer.errors import InputError
-from pgms_trainer.files import check_folder
 
 Place = str | PathLike[str]
 Result = dict[str, Any]
@@ -42,12 +40,6 @@ def zone_of(tz: str | None) -> ZoneInfo | None:
         return None if tz is None else ZoneInfo(tz)
     except (KeyError, ValueError, OSError) as error:
         raise InputError(f"unknown time zone {tz!r}; give a name such as Europe/Berlin") from error
-
-
-def output_folder(out: Place | None) -> Path | None:
-    if out is not None:
-        check_folder(Path(out))
-    return None if out is None else Path(out)
 
 
 def tracked(items: Sequence[Item], label: str, progress: Progress | None) -> Iterator[Item]:

@@ -70,6 +70,8 @@ def _log_read(dataset: readers.Dataset) -> None:
         count(sticks, "finger-stick"),
         count(pairs, "pair"),
     )
+    if not sticks and "PGMS" in dataset.formats:
+        log.info("Finger-sticks go in a column named reference")
     if sticks > pairs:
         log.info(
             "Not scored: %s, LO, HI or with no reading just before", count(sticks - pairs, "finger-stick")

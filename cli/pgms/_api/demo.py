@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
 
-from pgms_trainer.files import check_folder, write_atomically
+from pgms_trainer.files import write_atomically
 
 from .._text import units_of
 from .arguments import Place, Progress, Result
 from .data import convert, virtual
+from .results import output_folder
 from .simulation import simulate
 from .training import train
 
@@ -26,7 +27,7 @@ def demo(
     `out` gets the two recordings files, the bundle `model` and what `simulate` writes.
     """
     folder = Path(out)
-    check_folder(folder)
+    output_folder(folder)
     units_of(units)
     training = virtual(sensor=sensor, traits=traits, people=20, days=5, seed=1)
     newcomers = virtual(sensor=sensor, traits=traits, people=12, days=7, seed=2)

@@ -4,15 +4,34 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from pgms_sim.replay import readings_csv
+from pgms_sim.replay import COLUMNS, readings_csv
 from pgms_sim.study import Study
-from pgms_trainer.files import write_atomically
+from pgms_trainer.errors import InputError
+from pgms_trainer.files import check_folder, write_atomically
 
 from .._text import Units
-from .arguments import Result
+from .arguments import Place, Result
 
+_MARKS = {
+    "readings.csv": ",".join(COLUMNS).encode(),
+    "figures.json": b'"sticks_given"',
+    "report.html": b"<title>PGMS",
+}
 _ENOUGH_PAIRS = 30
 _LEAST_COVERAGE_PCT = 80
+
+
+def output_folder(out: Place | None) -> Path | None:
+    """Refused before any long work if it holds a user's own file under one of our names."""
+    if out is None:
+        return None
+    check_folder(Path(out))
+    for name, mark in _MARKS.items():
+        if (path := Path(out) / name).exists():
+            with path.open("rb") as file:
+                if mark not in file.read(1024):
+                    raise InputError(f"{path}: is no PGMS result, and is left as it is; choose another --out")
+    return Path(out)
 
 
 def publish(study: Study, title: str, facts: Result, folder: Path | None, units: Units) -> Result:

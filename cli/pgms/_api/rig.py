@@ -38,11 +38,8 @@ def devices(
     """
     folder, names = Path(out), {"sensor": sensor, "meter": meter, "context": context}
     with _rig(data, folder, names, speed, stick_every, faults) as rig:
-        # A used state folder is ahead of this recording's clock.
-        state = next(
-            name for n in count(1) if not (folder / (name := f"state-{n}".removesuffix("-1"))).exists()
-        )
-        lines = ["# Written by `pgms devices`.", f'state = "{state}"', 'clock_file = "clock"']
+        _set_aside(folder / "state")
+        lines = ["# Written by `pgms devices`.", 'state = "state"', 'clock_file = "clock"']
         for role, name in rig.names.items():
             lines += [
                 "",
@@ -57,7 +54,7 @@ def devices(
             ", ".join(f"a {role} ({name})" for role, name in rig.names.items()),
         )
         log.info("  pgms run %s", folder / "pgms.toml")
-        log.info("  pgms monitor --port %s", folder / state)
+        log.info("  pgms monitor --port %s", folder / "state")
         _play(rig, stop)
 
 
@@ -115,6 +112,17 @@ def _rig(
         log.info("Playing the first recording, %s", recordings[0].name)
     fitted = {role: name for role, name in names.items() if name and name != "none"}
     return Rig(recordings[0], folder, fitted, speed, seconds_of(stick_every), faults)
+
+
+def _set_aside(state: Path) -> None:
+    """A used state folder is ahead of this recording's clock."""
+    from .._service.state import claimed
+
+    if state.exists():
+        with claimed(state):
+            aside = next(path for n in count(1) if not (path := state.with_name(f"state-{n}")).exists())
+            state.rename(aside)
+        log.info("The last run's state is now in %s", aside)
 
 
 def _play(rig: "Rig", stop: threading.Event | None) -> None:

@@ -17,9 +17,9 @@ from pgms_trainer.files import write_atomically
 from pgms_trainer.recording import Recording
 
 from .._text import units_of
-from .arguments import Place, Progress, Result, output_folder, seconds_of, settings_of, tracked
+from .arguments import Place, Progress, Result, seconds_of, settings_of, tracked
 from .data import Data, recordings_of
-from .results import publish
+from .results import output_folder, publish
 
 
 def simulate(

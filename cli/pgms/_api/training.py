@@ -17,9 +17,9 @@ from pgms_trainer.recording import Recording
 from pgms_trainer.schedule import TWELVE_HOURS_S
 
 from .._text import units_of
-from .arguments import Place, Progress, Result, log, output_folder, seconds_of, settings_of, tracked
+from .arguments import Place, Progress, Result, log, seconds_of, settings_of, tracked
 from .data import Data, recordings_of
-from .results import publish
+from .results import output_folder, publish
 
 _KEPT_FIGURES = ("pairs", "mard_pct", "raw_mard_pct", "within_20_pct", "range_coverage_pct")
 _KEPT_COUNTS = ("lows", "lows_alerted", "false_low_alerts")

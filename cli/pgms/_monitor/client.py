@@ -1,5 +1,6 @@
 """Talks to a console, on a Pi's socket or on any serial port."""
 
+import errno
 import secrets
 import socket
 import time
@@ -45,8 +46,7 @@ class Client:
         try:
             self._wire = _open(self.place)
         except OSError as error:
-            cause = f"{self.place}: {wires.cause_of(error)}"
-            raise Disconnected(f"{cause}. Is `pgms run` running there, or a board plugged in?") from error
+            raise Disconnected(f"{self.place}: {_why_not(self.place, error)}") from error
         try:
             self._greet()
         except BaseException:
@@ -110,6 +110,14 @@ class Client:
                 raise Disconnected(f"{self.place}: the connection was lost") from error
             self._lines.extend(line.decode(errors="replace").rstrip("\r") for line in whole)
         raise Disconnected(f"{self.place}: {_NO_ANSWER}")
+
+
+def _why_not(place: str, error: OSError) -> str:
+    if isinstance(error, PermissionError) or error.errno == errno.EAGAIN:
+        return wires.cause_of(error) + "; is a monitor open?" * (error.errno == errno.EAGAIN)
+    if Path(place).is_dir():
+        return "no console here. Is `pgms run` running? Other commands can read this folder as it is"
+    return f"{wires.cause_of(error)}. Is `pgms run` running there, or a board plugged in?"
 
 
 def _open(place: str) -> wires.Wire:

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from pgms_trainer.errors import InputError
 from .client import Client, Disconnected, Fields, parse
 
 _POLL_S = 0.5
+_STARTING_S = 3
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,23 @@ class View:
     news: list[Fields] = field(default_factory=list)
 
 
+def _first_connection(place: str | None) -> Client:
+    """The device may have been started only a moment ago."""
+    deadline_s = time.monotonic() + _STARTING_S
+    while True:
+        try:
+            return Client(place)
+        except Disconnected:
+            if time.monotonic() > deadline_s:
+                raise
+            time.sleep(_POLL_S)
+
+
 class Watcher:
     """The first connection must succeed, so that a wrong port is an error and not an empty screen."""
 
     def __init__(self, place: str | None, with_history: bool) -> None:
-        self._client: Client | None = Client(place)
+        self._client: Client | None = _first_connection(place)
         self.place = self._client.place
         self.commands: queue.SimpleQueue[str] = queue.SimpleQueue()
         self.stop = threading.Event()

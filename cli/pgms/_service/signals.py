@@ -31,13 +31,19 @@ class AlertCommand:
     def step(self, station: Station) -> None:
         self._reap()
         alerts = station.device.alerts
-        for kind in [*self._told, *alerts]:
-            if (kind in alerts) != (kind in self._told):
-                (log.warning if kind in alerts else log.info)(
-                    "%s alert %s", kind, "on" if kind in alerts else "off"
-                )
-                self._start(kind, kind in alerts, station)
-        self._told = alerts
+        # With no readings, nobody knows that a low or a high is over.
+        held = [
+            kind for kind in self._told if "stale" in alerts and station.device.recent_stick_mgdl() is None
+        ]
+        for kind in self._told:
+            if kind not in alerts + held:
+                log.info("%s alert off", kind)
+                self._start(kind, False, station)
+        for kind in reversed(alerts):  # the most urgent is the last word
+            if kind not in self._told:
+                log.warning("%s alert on", kind)
+                self._start(kind, True, station)
+        self._told = list(dict.fromkeys(alerts + held))
         if station.alarm.kind == "low" and time.monotonic() - self._low_told_s >= _REPEAT_LOW_S:
             self._start("low", True, station)
 

@@ -36,7 +36,9 @@ def claimed(path: Path) -> Iterator[SyncedFolder]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"{path}: another `pgms run` is using this state folder") from None
+            raise InputError(
+                f"{path}: another `pgms run` is using this state folder; stop it first"
+            ) from None
         yield SyncedFolder(str(path))
 
 

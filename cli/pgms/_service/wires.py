@@ -1,5 +1,6 @@
 """Serial ports and sockets behind one small blocking interface. Any failure is an OSError."""
 
+import errno
 import os
 import socket
 from collections.abc import Iterator
@@ -37,9 +38,9 @@ def check_url(port: str) -> None:
 def cause_of(error: BaseException) -> str:
     """pyserial repeats the port and the number in its messages."""
     number = getattr(error, "errno", None)
-    if number == 11:
+    if number == errno.EAGAIN:
         return "in use by another program"
-    hint = "; join the group that owns the port (often dialout)" if number == 13 else ""
+    hint = "; join the group that owns the port (often dialout)" if number == errno.EACCES else ""
     return os.strerror(number) + hint if number else str(error)
 
 

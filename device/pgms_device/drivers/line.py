@@ -1,6 +1,6 @@
 """PGMS's own text protocol, for home-built sensors, meters and bridges. See docs/drivers.md."""
 
-from ..glucose import HI, LO, decimal
+from ..glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, decimal
 from ..records import stored
 from .base import Driver, Silence
 from .checks import crc16, key_of
@@ -102,7 +102,11 @@ def _payload(kind: str, text: str) -> "Any":
                 raise ValueError
             values[name] = decimal(value)
         return values
-    return stored(LO if text == "LO" else HI if text == "HI" else decimal(text))
+    value_mgdl = LO if text == "LO" else HI if text == "HI" else decimal(text)
+    if LO < value_mgdl <= 0:
+        raise ValueError
+    # This protocol has no status codes, so a tiny value is a low and must alert.
+    return stored(LO if value_mgdl < METER_MIN_MGDL else HI if value_mgdl > METER_MAX_MGDL else value_mgdl)
 
 
 DRIVER = Line

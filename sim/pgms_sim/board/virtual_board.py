@@ -112,6 +112,7 @@ class VirtualBoard:
                     self._process.kill()
                 os.close(self._outputs)
                 self._process = None
+                self._obey("screen", "00" * 1024)
 
     def press_button(self) -> None:
         self.button_down = True

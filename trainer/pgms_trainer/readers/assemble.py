@@ -18,6 +18,8 @@ from .timing import steady_times
 # A sensor may overshoot a meter's range. Under 20, sensors send status codes.
 _LIMITS_MGDL = {"sensor": (METER_MIN_MGDL, 1000), "reference": (METER_MIN_MGDL, METER_MAX_MGDL)}
 _LARGEST_MMOLL = 34
+_SAMPLED_ROWS = 1000
+_DIGITS = tuple("0123456789")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Assembler:
 
     def recordings(self) -> list[Recording]:
         entries = list(self._entries())
+        self._refuse_split_decimals(entries)
         order = self._date_order(entries)
         groups: dict[tuple[str, str], _Rows] = {}
         parsed = 0
@@ -91,6 +94,14 @@ class Assembler:
                 yield number, self._layout.entry(cells)
             except ValueError as error:
                 self._leave_out(number, str(error))
+
+    def _refuse_split_decimals(self, entries: list[tuple[int, Entry]]) -> None:
+        """With commas for both jobs, 7,3 reads as a sensor value of 7 and a finger-stick of 3."""
+        sample = entries[:_SAMPLED_ROWS]
+        split = [number for number, entry in sample if entry.sensor and entry.reference in _DIGITS]
+        if len(split) > max(len(sample) / 2, 2):
+            cause = "decimal commas in a comma-separated file; save it with semicolons or decimal points"
+            raise InputError(f"{self._grid.place(split[0])}: {cause}")
 
     def _date_order(self, entries: list[tuple[int, Entry]]) -> str | None:
         if self._options.date_order:

@@ -38,6 +38,8 @@ def parse_glucose(cell: object) -> float | None:
     text = text_of(cell).lower()
     if text in _MISSING:
         return None
+    if text[0] in "<>" and _NUMBER.fullmatch(text[1:].strip()):
+        return LO if text[0] == "<" else HI
     if text in _WORDS:
         return _WORDS[text]
     if not _NUMBER.fullmatch(text) or not LO < (value := float(text.replace(",", "."))) < HI:
