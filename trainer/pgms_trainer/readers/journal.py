@@ -79,7 +79,7 @@ def read(segments: list[Path], zone: tzinfo | None, notes: list[str]) -> list[Re
 
 def _lines(segments: list[Path]) -> Iterator[tuple[str, bytes]]:
     for path in segments:
-        for number, line in enumerate(decode(read_bytes(path)).split("\n"), 1):
+        for number, line in enumerate(re.split("\r\n|\r|\n", decode(read_bytes(path))), 1):
             if line.strip():
                 yield f"{path}, line {number}", line.strip().encode()
 
