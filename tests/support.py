@@ -1,5 +1,3 @@
-import os
-import shutil
 import subprocess
 import sys
 import time
@@ -11,6 +9,7 @@ import pytest
 import pgms
 from pgms._api.data import recordings_of
 from pgms._monitor.client import parse
+from pgms_sim.board import interpreter
 
 ROOT = Path(__file__).parent.parent
 PGMS = [sys.executable, "-m", "pgms"]
@@ -25,12 +24,10 @@ def shared(name):
 
 
 def micropython():
-    path = shutil.which(
-        "micropython", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
-    )
-    if path is None:
+    try:
+        return interpreter.find()
+    except pgms.InputError:
         pytest.skip("needs the MicroPython unix port")
-    return path
 
 
 def run_pgms(*arguments, status=0, **options):

@@ -13,6 +13,10 @@ def is_number(value_mgdl: float) -> bool:
     return LO < value_mgdl < HI
 
 
+def in_range(value_mgdl: float) -> float:
+    return LO if value_mgdl < METER_MIN_MGDL else HI if value_mgdl > METER_MAX_MGDL else value_mgdl
+
+
 def agrees(value_mgdl: float, reference_mgdl: float, limit: float) -> bool:
     """Within `limit` mg/dL of a reference under 100, or `limit` per cent of a higher one."""
     allowed_mgdl = limit * max(reference_mgdl, AGREEMENT_CUT_MGDL) / 100

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
     from pgms_device.records import Record
 
-    # A reading's state, estimate, lower, upper, alert and provisional; or whether a finger-stick was given.
-    Shown = tuple[str, float | None, float | None, float | None, str, bool] | bool
+    # A reading's state, estimate, lower, upper and alert; or whether a finger-stick was given.
+    Shown = tuple[str, float | None, float | None, float | None, str] | bool
 
 READING, GIVE, OFFER, WITHHOLD = 0, 1, 2, 3
 
@@ -51,4 +51,4 @@ def feed_journal(
 
 
 def _shown(shown: Estimate) -> "Shown":
-    return shown.state, shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl, shown.alert, shown.provisional
+    return shown.state, shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl, shown.alert

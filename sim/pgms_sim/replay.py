@@ -44,7 +44,6 @@ class Replay:
     lower_mgdl: Floats
     upper_mgdl: Floats
     alert: NDArray[np.str_]
-    provisional: Flags
     given: Flags
 
     def scored(self) -> Scored:
@@ -90,7 +89,7 @@ def replay_journal(recording: Recording, model: Model, changes: dict[str, int], 
     """As it happened: from the state that the device had, with its settings, buttons and late results."""
     assert recording.journal is not None
     played = runtime(model, Settings(), recording.journal.records, changes)
-    nothing: feed.Shown = ("calibrate", None, None, None, "", True)
+    nothing: feed.Shown = ("calibrate", None, None, None, "")
     shown = [played[row] or nothing for row in recording.journal.reading_rows]
     return gather(recording, shown + [True] * len(recording.sticks))
 
@@ -98,7 +97,7 @@ def replay_journal(recording: Recording, model: Model, changes: dict[str, int], 
 def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
     given = np.array([row for row in shown if isinstance(row, bool)], dtype=bool)
     rows = [row for row in shown if not isinstance(row, bool)]
-    state, estimate, lower, upper, alert, provisional = zip(*rows, strict=True)
+    state, estimate, lower, upper, alert = zip(*rows, strict=True)
     # Rounded as readings.csv has them, so that every figure can be recomputed from that file.
     value_mgdl, lower_mgdl, upper_mgdl = np.array([estimate, lower, upper], dtype=np.float64).round(1)
     return Replay(
@@ -108,7 +107,6 @@ def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
         lower_mgdl,
         upper_mgdl,
         np.array(alert),
-        np.array(provisional),
         given,
     )
 

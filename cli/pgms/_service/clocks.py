@@ -59,6 +59,10 @@ class FileClock:
         self._time_s, self._written_s = map(int, self._path.read_text().split())
 
 
+def monotonic_ms() -> int:
+    return time.monotonic_ns() // 1_000_000
+
+
 def _has_no_clock_of_its_own() -> bool:
     """A Pi without a clock chip wakes at the time of its shutdown, which looks right and is not."""
     model = Path("/proc/device-tree/model")

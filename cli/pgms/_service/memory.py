@@ -13,6 +13,7 @@ from pgms_trainer.files import csv_text
 
 from .._text import count
 from . import wires
+from .clocks import monotonic_ms
 
 DEVICES = [name for names in drivers.ROLES.values() for name in names if name not in ("line", "bioharness")]
 
@@ -57,11 +58,11 @@ def _converse(driver: Driver, port: str, wait_s: float) -> None:
         wire = wires.SerialWire(port, driver.baud, 0.01)
     except OSError as error:
         raise InputError(f"{port}: {wires.cause_of(error)}") from error
-    last_ms = heard_ms = time.monotonic_ns() // 1_000_000
+    last_ms = heard_ms = monotonic_ms()
     try:
         while not driver.conversations:
             data = wire.read()
-            now_ms = time.monotonic_ns() // 1_000_000
+            now_ms = monotonic_ms()
             wire.write(driver.step(data, now_ms - last_ms, int(time.time())))
             last_ms, heard_ms = now_ms, now_ms if data and driver.busy else heard_ms
             if now_ms - heard_ms > 1000 * wait_s or driver.faults >= 10:

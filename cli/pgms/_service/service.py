@@ -19,7 +19,7 @@ from pgms_device.station import Link, Station
 from pgms_trainer.errors import InputError
 
 from . import wires
-from .clocks import FileClock, SystemClock
+from .clocks import FileClock, SystemClock, monotonic_ms
 from .config import Config, LinkConfig
 from .ports import ThreadedPort
 from .signals import AlertCommand, Gpio
@@ -47,11 +47,11 @@ def serve(config: Config, stop: threading.Event) -> None:
         if config.buzzer_pin is None and not config.alert_command:
             log.warning("no buzzer_pin and no alert_command: alerts show only here and in the monitor")
         log.info("Running. Watch it with: pgms monitor --port %s", config.state)
-        last_ms, fault = _monotonic_ms(), ""
+        last_ms, fault = monotonic_ms(), ""
         while not stop.is_set():
             wake.clear()
             _admit(clients, station, wake)
-            now_ms = _monotonic_ms()
+            now_ms = monotonic_ms()
             wait_ms = station.step(now_ms - last_ms)
             last_ms = now_ms
             for output in outputs:
@@ -146,7 +146,3 @@ def _stop_on_signals(stop: threading.Event, stack: ExitStack) -> None:
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGTERM, signal.SIGINT):
             stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
-
-
-def _monotonic_ms() -> int:
-    return time.monotonic_ns() // 1_000_000

@@ -1,8 +1,8 @@
 """Abbott FreeStyle Optium and Precision Xtra: one text dump with one sum."""
 
 from ..civil import to_seconds
-from ..glucose import HI, LO
-from .meter import GLUCOSE, WINDOW, Meter, Result, in_range
+from ..glucose import HI, LO, in_range
+from .meter import GLUCOSE, WINDOW, Meter, Result
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

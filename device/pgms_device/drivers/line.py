@@ -1,6 +1,6 @@
 """PGMS's own text protocol, for home-built sensors, meters and bridges. See docs/drivers.md."""
 
-from ..glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, decimal
+from ..glucose import HI, LO, decimal, in_range
 from ..records import stored
 from .base import Driver, Silence
 from .checks import crc16, key_of
@@ -106,7 +106,7 @@ def _payload(kind: str, text: str) -> "Any":
     if LO < value_mgdl <= 0:
         raise ValueError
     # This protocol has no status codes, so a tiny value is a low and must alert.
-    return stored(LO if value_mgdl < METER_MIN_MGDL else HI if value_mgdl > METER_MAX_MGDL else value_mgdl)
+    return stored(in_range(value_mgdl))
 
 
 DRIVER = Line

@@ -1,6 +1,5 @@
 """Meters hand over their memory, not live values. This finds what is new in it, and when it was taken."""
 
-from ..glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
 from ..records import stored
 from .base import Driver
 from .checks import key_of
@@ -32,10 +31,6 @@ class Result:
         self.timed = timed
         # Record numbers shift with every test, and setting the clock changes no stamp: this is the identity.
         self.key = key_of(f"{stamp_s} {stored(value_mgdl)} {kind}")
-
-
-def in_range(value_mgdl: float) -> float:
-    return LO if value_mgdl < METER_MIN_MGDL else HI if value_mgdl > METER_MAX_MGDL else value_mgdl
 
 
 class Meter(Driver):

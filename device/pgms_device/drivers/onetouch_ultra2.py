@@ -1,8 +1,9 @@
 """LifeScan OneTouch Ultra2, and the older Ultra: text lines, each with a sum."""
 
 from ..civil import to_seconds
+from ..glucose import in_range
 from .base import Silence
-from .meter import GLUCOSE, Meter, Result, in_range
+from .meter import GLUCOSE, Meter, Result
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
