@@ -4,9 +4,14 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from pgms_export.bundle import Bundle
+    from pgms_trainer.folds import Fold
+    from pgms_trainer.recording import Recording
 
 PGMS = [sys.executable, "-m", "pgms"]
 
@@ -39,3 +44,21 @@ def shanghai() -> Path:
     if not path.is_dir():
         raise SystemExit(f"{path}: not found; give the folder of Shanghai recordings as the argument")
     return path
+
+
+def shanghai_recordings() -> "list[Recording]":
+    from pgms._api.data import recordings_of
+
+    return recordings_of(shanghai())
+
+
+def fold_bundles(recordings: "list[Recording]") -> "Iterator[tuple[Fold, Bundle]]":
+    """Each fold of `pgms evaluate`, with the bundle that it trains."""
+    from pgms._api.fitting import training
+    from pgms_device.settings import Settings
+    from pgms_sim.study import Study
+    from pgms_trainer.folds import split
+
+    with training(Study(Settings(), None), recordings, None, None, None) as trainer:
+        for fold in split(recordings)[1]:
+            yield fold, trainer.bundle_of(fold.training)

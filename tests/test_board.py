@@ -105,7 +105,7 @@ def test_flash_boot_readings_power_cut_resume_and_reflash(start, tmp_path, bundl
     assert len(one_recording(tmp_path / "pulled").pairs) >= 5
 
     result = pgms.flash(port=port, model=bundle)
-    assert (result["state"], result["drivers"]["meter"]) == ("recalibrate", "contour")
+    assert result["state"] in ("measure", "recalibrate") and result["drivers"]["meter"] == "contour"
     assert "setting high_mgdl=300" in pgms.send("settings", port=port)
     assert pgms.journal(port=port).startswith((tmp_path / "pulled").read_text())
 

@@ -72,7 +72,7 @@ def test_a_truncated_file_is_refused_by_name(copy, pattern):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "newer PGMS"),
+        ({"version": 99}, "newer PGMS"),
         ({"files": {"../secret.bin": "0"}}, "plain file name"),
         ({"tracker": {}}, "bias_sd"),
     ],

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
 
 import pgms
 from pgms._api.data import recordings_of
@@ -38,25 +39,27 @@ def test_the_likelihood_describes_the_firmwares_own_filter():
     examples = collect(people(1), Settings())
     rows = np.arange(len(examples))
     mixed = MixedModel(examples, examples.sensor_mgdl, examples.error, np.zeros((len(rows), 0)))
-    covariance = mixed.covariance(
-        rows, np.log([STARTER_CONSTANTS[name] for name in FITTED]), np.ones(len(rows))
-    )
-    tracker = Tracker(STARTER_CONSTANTS)
+    constants = STARTER_CONSTANTS | {"ageing_sd": 0.1, "drift_tilt": 0.5}
+    logs, weights = np.log([constants[name] for name in FITTED]), np.ones(len(rows))
+    covariance, tracker = mixed.covariance(rows, logs, weights), Tracker(constants)
     points = list(zip(examples.samples, examples.sensor_mgdl, strict=True))
     for point, error in zip(points[:-1], examples.error, strict=False):
-        tracker.learn(point[0].age_s, loadings(*point), error, noise_variance(STARTER_CONSTANTS, *point))
+        tracker.learn(point[0].age_s, loadings(*point, 0.5), error, noise_variance(constants, *point))
     expected = covariance[-1, :-1] @ np.linalg.solve(covariance[:-1, :-1], examples.error[:-1])
-    assert tracker.predict(points[-1][0].age_s, loadings(*points[-1]))[0] == pytest.approx(expected)
+    assert tracker.predict(points[-1][0].age_s, loadings(*points[-1], 0.5))[0] == pytest.approx(expected)
+    slopes = approx_fprime(logs, lambda at: mixed.cost(at, examples.error, weights)[0], 1e-6)
+    assert mixed.cost(logs, examples.error, weights)[1] == pytest.approx(slopes, abs=1e-3)
 
 
 def test_the_fitted_constants_follow_the_sensor():
     steady, wild = (
-        fit(people(12, bias_sd=sd, noise_sd=sd / 2), Settings(), 43200).constants for sd in (0.04, 0.25)
+        fit(people(12, bias_sd=sd, noise_sd=sd / 2), Settings(), 43200, pgms.Recipe(["linear"])).constants
+        for sd in (0.04, 0.25)
     )
     assert wild["bias_sd"] > 2 * steady["bias_sd"] and wild["noise_sd"] > 1.5 * steady["noise_sd"]
 
 
-def test_adaboost_is_kept_where_it_helps_and_survives_export():
+def test_a_cluster_model_is_kept_where_it_helps_and_survives_export():
     def with_bump(recording):
         sensor_mgdl = recording.raw_mgdl[recording.reading_of_stick]
         bump = 1 + 0.25 * np.exp(-(((sensor_mgdl - 133) / 10) ** 2))
@@ -65,7 +68,7 @@ def test_adaboost_is_kept_where_it_helps_and_survives_export():
     recordings = [with_bump(each) for each in people(20)]
     bundle = pack(fit(recordings, Settings(), 43200), recordings, 4096)
     clusters = bundle.manifest["clusters"]
-    assert clusters[2]["model"] == "adaboost"
+    assert clusters[2]["model"] == max(clusters[2]["gains_pct"], key=clusters[2]["gains_pct"].get)
     assert clusters[5]["model"] == "shared" and "too few" in clusters[5]["reason"]
     correct = bundle.model().correct
     assert correct(1330, 0) / 1330 > 1.08 * correct(2000, 0) / 2000

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pgms_trainer.errors import InputError, PgmsError
+    from pgms_trainer.fitting.recipe import Recipe
 
+    from ._api.audit import audit
     from ._api.data import Data, convert, read, virtual
     from ._api.demo import demo
     from ._api.flashing import flash
     from ._api.hardware import download, journal, ports, run, send
+    from ._api.personal import personalize
     from ._api.rig import board, devices
     from ._api.simulation import simulate
     from ._api.training import evaluate, export, train
@@ -22,6 +25,8 @@ __all__ = [
     "Data",
     "InputError",
     "PgmsError",
+    "Recipe",
+    "audit",
     "board",
     "convert",
     "demo",
@@ -31,6 +36,7 @@ __all__ = [
     "export",
     "flash",
     "journal",
+    "personalize",
     "ports",
     "read",
     "run",
@@ -43,6 +49,9 @@ __all__ = [
 # Loaded on first use, so that `--help` and the device service never import the trainer's libraries.
 _HOMES = {
     "pgms_trainer.errors": ("InputError", "PgmsError"),
+    "pgms_trainer.fitting.recipe": ("Recipe",),
+    "pgms._api.audit": ("audit",),
+    "pgms._api.personal": ("personalize",),
     "pgms._api.data": ("Data", "convert", "read", "virtual"),
     "pgms._api.demo": ("demo",),
     "pgms._api.flashing": ("flash",),

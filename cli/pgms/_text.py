@@ -6,6 +6,7 @@ from pgms_device.glucose import MGDL_PER_MMOLL, is_number, to_text
 from pgms_trainer.errors import InputError
 
 NOT_MEDICAL = "PGMS is a research tool, not a medical device. Never dose from it."
+SYNTHETIC = "Synthetic data: these figures say nothing about a real sensor."
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from math import exp, log, sqrt
 
 from .features import PIVOT_MGDL, Sample
-from .glucose import AGREEMENT_CUT_MGDL, METER_MAX_MGDL, METER_MIN_MGDL, clip
+from .glucose import AGREEMENT_CUT_MGDL, METER_MAX_MGDL, METER_MIN_MGDL, agrees, clip
 from .model import Model
 from .tracker import POPULATION_SLOPES, Tracker, loadings, noise_variance, population_terms
 
@@ -44,6 +44,7 @@ class Calibration:
     def __init__(self, model: Model) -> None:
         self._correct = model.correct
         self._constants = model.constants
+        self._uses_context = model.context is not None
         self._tracker = Tracker(model.constants)
         # The log distance to a finger-stick that is too far off to believe without a repeat.
         self.doubt = 0.0
@@ -57,7 +58,7 @@ class Calibration:
 
     def believe(self, sample: Sample) -> Belief:
         base_mgdl = self._base_mgdl(sample)
-        mean, variance = self._tracker.predict(sample.age_s, loadings(sample, base_mgdl))
+        mean, variance = self._tracker.predict(sample.age_s, self._loadings(sample, base_mgdl))
         variance += noise_variance(self._constants, sample, base_mgdl)
         # What explains a wild pair is mostly brief: a dirty finger, a fast change, pressure on the sensor.
         doubt = self.doubt and self.doubt * exp(-max(sample.age_s - self._doubted_age_s, 0) / _DOUBT_TAU_S)
@@ -139,7 +140,7 @@ class Calibration:
         if sample.age_s == self.paired_age_s:
             noise *= 2  # two pairs on one reading share the sensor's noise
         error = log(stick_mgdl) - self._prior_log(sample, base_mgdl)
-        self._tracker.learn(sample.age_s, loadings(sample, base_mgdl), error, noise)
+        self._tracker.learn(sample.age_s, self._loadings(sample, base_mgdl), error, noise)
         lift = self.believe(sample).centre - belief.centre
         self._lift = lift if lift > _LARGE_LIFT else 0.0
         self.paired_age_s = max(sample.age_s, self.paired_age_s or 0)
@@ -148,8 +149,13 @@ class Calibration:
     def _base_mgdl(self, sample: Sample) -> float:
         return max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
 
+    def _loadings(self, sample: Sample, base_mgdl: float) -> list[float]:
+        return loadings(sample, base_mgdl, self._constants["drift_tilt"])
+
     def _prior_log(self, sample: Sample, base_mgdl: float) -> float:
         prior_log = log(base_mgdl)
+        if self._uses_context and sample.context_milli:
+            prior_log += sample.context_milli / 1000
         for name, term in zip(POPULATION_SLOPES, population_terms(sample)):
             prior_log += self._constants[name] * term
         return prior_log
@@ -169,13 +175,23 @@ class Calibration:
         self._tracker.load(saved[0])
         self.doubt, self._doubted_age_s, self._held, self._lift, self.paired_age_s, self.pairs = saved[1:]
 
-    def relearn(self, saved: "list[Any]") -> None:
-        """Take over another model's pairs and doubt, and none of its correction."""
+    def relearn(self, saved: "list[Any]", limit_pct: int) -> int:
+        """Take over another model's pairs and doubt, and none of its correction.
+
+        Each pair is scored first. Returns how many of the latest, in a row, were within the limit.
+        """
+        passed = 0
         for fields, stick_mgdl in saved[-1]:
             self.give_up_waiting(fields[0])
-            self.learn(Sample(*fields), stick_mgdl)
+            sample = Sample(*fields)
+            if not agrees(self.believe(sample).value_mgdl(), stick_mgdl, limit_pct):
+                passed = 0
+            elif sample.age_s != self.paired_age_s:
+                passed += 1
+            self.learn(sample, stick_mgdl)
         if saved[1]:
             self.doubt, self._doubted_age_s, self._held = saved[1:4]
+        return passed
 
 
 def _is_wild(miss: float, belief: Belief) -> bool:

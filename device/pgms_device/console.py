@@ -21,7 +21,7 @@ USAGE = {
     "history": "",
     "watch": "on|off",
     "stick": "VALUE|LO|HI [mmol/L] [ago=MINUTES]",
-    "meal": "CARBS_G [protein=G] [fat=G] [fibre=G] [bolus=UNITS]",
+    "meal": "CARBS_G [protein=G] [fat=G] [fibre=G] [calories=KCAL] [bolus=UNITS]",
     "new-sensor": "",
     "undo": "",
     "mode": "",
@@ -33,10 +33,11 @@ USAGE = {
 }
 
 _BARE_RECORDS = {"new-sensor": "sensor", "undo": "undo", "mode": "mode"}
-_MEAL_LIMITS = {"carbs": 1000, "protein": 1000, "fat": 1000, "fibre": 1000, "bolus": 100}
+_MEAL_LIMITS = {"carbs": 1000, "protein": 1000, "fat": 1000, "fibre": 1000, "calories": 10000, "bolus": 100}
 _LONGEST_LINE = 120
 # A long reply goes out in parts, so that it holds up no alert.
 _LINES_PER_STEP = 8
+_WAITING_EVENTS = 16
 
 
 class Console:
@@ -48,11 +49,13 @@ class Console:
         self._typed = ""
         self._watching = False
         self._reply: Iterator[str] | None = None
+        self._events: list[Event] = []
 
     def step(self) -> bool:
         """True if there is more to do at once."""
         if self.port.openings != self._openings:
             self._openings, self._unread, self._typed, self._reply = self.port.openings, b"", "", None
+        self._send_events()
         for _ in range(_LINES_PER_STEP):
             if not self.port.has_room():
                 return False
@@ -70,8 +73,13 @@ class Console:
         return True
 
     def announce(self, event: Event) -> None:
-        if self._watching and self.port.has_room():
-            self._send("event " + describe.event_line(event))
+        if self._watching:
+            self._events = self._events[1 - _WAITING_EVENTS :] + [event]
+            self._send_events()
+
+    def _send_events(self) -> None:
+        while self._events and self.port.has_room():
+            self._send("event " + describe.event_line(self._events.pop(0)))
 
     def _send(self, line: str) -> None:
         self.port.write(line.encode() + b"\r\n")

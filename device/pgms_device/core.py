@@ -35,6 +35,7 @@ class Device:
         self._heard_s: int | None = None
         self._pairable_from_s = 0
         self._sticks = Sticks()
+        self._context = model.context and model.context.follow()
         self._undo: list[Any] | None = None
         self._out: list[Event] = []
         self._time_s = 0
@@ -46,6 +47,10 @@ class Device:
             self._take_reading(event)
         elif isinstance(event, events.Stick):
             self._take_stick(event)
+        elif isinstance(event, events.Context) and self._context:
+            self._context.add(self._steady_past_s(event.taken_s), event.values)
+        elif isinstance(event, events.Meal) and self._context:
+            self._context.eat(self.timeline.now_s, event.amounts)
         elif isinstance(event, events.Undo):
             self._take_back()
         elif isinstance(event, events.NewSensor):
@@ -84,33 +89,40 @@ class Device:
             "alerts": self._judge.save(),
             "undo": self._undo,
             "sticks": self._sticks.save(),
+            "context": self._context and self._context.save(),
             "pair": pair and {name: getattr(pair, name) for name in events.PAIR_FIELDS},
         }
 
-    def load(self, saved: "dict[str, Any]") -> None:
-        """A state that another model left is learned again from its pairs."""
+    def load(self, saved: "dict[str, Any]") -> bool:
+        """A state that another model left is learned again from its pairs.
+
+        Returns whether this model has passed the checks that the state rests on.
+        """
         self.settings.values.update(saved["settings"])
         self.mode = saved["mode"]
         self.timeline.load(saved["times"][0])
         self.started_s, self._heard_s, self._pairable_from_s = saved["times"][1:]
         self.session = session = Session(self.model, self.settings)
         session.load_readings(saved["readings"])
-        if saved["model"] == self.model.name:
+        checked: bool = saved["model"] == self.model.name
+        if checked:
             session.load_learned(saved["learned"])
             self._undo = saved["undo"]
         else:
-            session.calibration.relearn(saved["learned"][0])
+            passed = session.calibration.relearn(saved["learned"][0], self.settings["limit_pct"])
+            checked = passed >= self.settings["recalibrate_pairs"]
             session.progress.load(saved["learned"][1])
             self._undo = None
         self._sticks.load(saved["sticks"])
+        self._context = self.model.context and self.model.context.follow(saved.get("context"))
         self.last_pair = saved["pair"] and Pair(0, 0, 0, 0)
         for name, value in (saved["pair"] or {}).items():
             setattr(self.last_pair, name, value)
         self.estimate = None
         self._judge.load(saved["alerts"])
-        self._refresh()
-        self._judge.load(saved["alerts"])  # showing the estimate again must not judge it again
+        self._refresh(judged=True)
         self._announce()
+        return checked
 
     def _keep_time(self, event: Event) -> None:
         timeline = self.timeline
@@ -143,7 +155,7 @@ class Device:
         if not (value_mgdl == LO or value_mgdl >= METER_MIN_MGDL):
             self._notice("impossible_reading")
             return
-        taken_s = min(reading.taken_s + self.timeline.skew_s, self.timeline.now_s)
+        taken_s = self._steady_past_s(reading.taken_s)
         if self.started_s is None:
             self.started_s = taken_s
         age_s = taken_s - self.started_s
@@ -154,7 +166,7 @@ class Device:
             self._notice("old_reading")
             return
         self._heard_s = taken_s
-        self.session.add(age_s, value_mgdl)
+        self.session.add(age_s, value_mgdl, self._context.features(taken_s) if self._context else None)
         if self.session.progress.state == MEASURE and not self.session.narrow(age_s):
             self._move("too_wide")
         self._refresh()
@@ -232,13 +244,14 @@ class Device:
         if progress.move(cause):
             self._out.append(events.StateChange(self._time_s, old, progress.state, cause))
 
-    def _refresh(self) -> None:
+    def _refresh(self, judged: bool = False) -> None:
         """Work out the latest reading's estimate from all that is known now."""
         sample, timeline = self.session.history.latest(), self.timeline
         if sample is None:
             return
         shown, value_mgdl = self.session.estimate(self.clock_time_s(sample.age_s), sample)
-        self._judge.judge_reading(shown.sensor_mgdl, value_mgdl, shown.low_probability)
+        if not judged:
+            self._judge.judge_reading(shown.sensor_mgdl, value_mgdl, shown.low_probability)
         if (
             self.session.calibration.doubt < 0
             and timeline.now_s < self._judge.low_until_s
@@ -286,6 +299,9 @@ class Device:
 
     def _age_s(self) -> int:
         return 0 if self.started_s is None else self.timeline.now_s - self.started_s
+
+    def _steady_past_s(self, time_s: int) -> int:
+        return min(time_s + self.timeline.skew_s, self.timeline.now_s)
 
     def _steady_s(self, age_s: int) -> int:
         return (self.started_s or 0) + age_s

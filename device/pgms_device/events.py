@@ -32,6 +32,23 @@ class Stick(Event):
         self.typed = typed
 
 
+class Context(Event):
+    """Named values from a wearable, measured at `taken_s`."""
+
+    def __init__(self, time_s: int, values: dict[str, float], taken_s: int) -> None:
+        self.time_s = time_s
+        self.values = values
+        self.taken_s = taken_s
+
+
+class Meal(Event):
+    """Amounts by name: grams of `carbs`, `protein`, `fat` and `fibre`, `calories`, units of `bolus`."""
+
+    def __init__(self, time_s: int, amounts: dict[str, float]) -> None:
+        self.time_s = time_s
+        self.amounts = amounts
+
+
 class ModeButton(Event):
     """Switch between showing the sensor and showing the meter."""
 

@@ -24,7 +24,8 @@ class Sample:
 
     `change_milli` is the recent change of the log value, and `level_milli` the last days' mean of
     log(value / 150), both in thousandths. `trend_centi` is in 0.01 mg/dL a minute; None after a gap.
-    `unusable` is empty, `warmup`, `lo` or `hi`.
+    `unusable` is empty, `warmup`, `lo` or `hi`. `context_milli` is what the context model adds to the log
+    value; None without context.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Sample:
         level_milli: int,
         trend_centi: int | None,
         unusable: str,
+        context_milli: int | None = None,
     ) -> None:
         self.age_s = age_s
         self.value_deci = value_deci
@@ -42,6 +44,7 @@ class Sample:
         self.level_milli = level_milli
         self.trend_centi = trend_centi
         self.unusable = unusable
+        self.context_milli = context_milli
 
     def sensor_mgdl(self) -> float:
         return LO if self.unusable == "lo" else HI if self.unusable == "hi" else self.value_deci / 10
@@ -54,7 +57,7 @@ class Sample:
             self.level_milli,
             self.trend_centi,
             self.unusable,
-        ]
+        ] + ([] if self.context_milli is None else [self.context_milli])
 
 
 class Features:

@@ -1,8 +1,10 @@
-"""What a bundle gives the firmware: a population curve and the tracker's constants."""
+"""What a bundle gives the firmware: a population curve, the tracker's constants, perhaps context."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from .context import ContextModel
 
 # name: (starter's value, least, most). Spreads are of log(finger-stick / corrected value).
 CONSTANTS = {
@@ -21,20 +23,38 @@ CONSTANTS = {
     "lower_z": (1.7, 0.8, 5.0),
     "upper_z": (1.7, 0.8, 5.0),
 }
+# A model may leave these out: zero switches each off.
+OPTIONAL_CONSTANTS = {
+    "ageing_sd": (0.0, 0.0, 1.0),
+    "drift_tilt": (0.0, 0.0, 1.0),
+    "ageing_mean": (0.0, -0.9, 0.9),
+    "age_slope": (0.0, -0.9, 0.9),
+    "level_gain": (0.0, -0.3, 0.3),
+    "context_noise_sd": (0.0, 0.0, 1.0),
+}
+CONSTANTS.update(OPTIONAL_CONSTANTS)
 STARTER_CONSTANTS = {name: limits[0] for name, limits in CONSTANTS.items()}
 
 
 class Model:
     """`correct(value_deci, change_milli)` is the curve; `name` ties a learned state to this model."""
 
-    def __init__(self, name: str, correct: "Callable[[int, int], int]", constants: dict[str, float]) -> None:
+    def __init__(
+        self,
+        name: str,
+        correct: "Callable[[int, int], int]",
+        constants: dict[str, float],
+        context: "ContextModel | None" = None,
+    ) -> None:
+        self.constants: dict[str, float] = {}
         for key, (_, least, most) in CONSTANTS.items():
-            value = constants.get(key)
+            value = constants.get(key, 0.0 if key in OPTIONAL_CONSTANTS else None)
             if not isinstance(value, (int, float)) or not least <= value <= most:
                 raise ValueError(f"tracker constant {key} must be from {least} to {most}")
+            self.constants[key] = value
         self.name = name
         self.correct = correct
-        self.constants = constants
+        self.context = context
 
 
 def no_curve(value_deci: int, change_milli: int) -> int:

@@ -95,6 +95,10 @@ def to_event(record: "Record") -> events.Event | None:
         return events.Reading(time_s, to_mgdl(record[3]), record[2])
     if kind == "stick":
         return events.Stick(time_s, to_mgdl(record[3]), record[2], record[4] is None)
+    if kind == "context":
+        return events.Context(time_s, record[3], record[2])
+    if kind == "meal":
+        return events.Meal(time_s, record[2])
     if kind == "set":
         return events.SetSetting(time_s, record[2], record[3])
     return _BARE_EVENTS[kind](time_s) if kind in _BARE_EVENTS else None

@@ -25,13 +25,16 @@ class Session:
     def __init__(self, model: Model, settings: Settings) -> None:
         self._settings = settings
         self._features = Features(settings)
+        self._context_model = model.context
         self.history = History()
         self.calibration = Calibration(model)
         self.progress = Progress(settings)
         self._flat = False
 
-    def add(self, age_s: int, sensor_mgdl: float) -> Sample:
+    def add(self, age_s: int, sensor_mgdl: float, context: list[float] | None) -> Sample:
         sample = self._features.add(age_s, sensor_mgdl)
+        if context is not None and self._context_model and not sample.unusable:
+            sample.context_milli = self._context_model.shift_milli(sample, context)
         self.history.add(sample)
         self.calibration.give_up_waiting(age_s)
         self._flat = abs(sample.trend_centi or 0) <= (_MOVING_CENTI if self._flat else _FLAT_CENTI)

@@ -3,7 +3,7 @@
 # name: (default, least, most). The bounds keep a typo from switching an alert off.
 LIMITS = {
     "low_mgdl": (70, 70, 120),
-    "low_probability_pct": (12, 1, 50),
+    "low_probability_pct": (15, 1, 50),
     "sensor_low_mgdl": (54, 50, 120),
     "high_mgdl": (250, 130, 500),
     "stale_min": (20, 5, 240),

@@ -118,6 +118,17 @@ class Station:
             if self.device.settings[name] != value:
                 self.submit(["set", self.now_s(), name, value])
 
+    def change_model(self, model: Model, source: list[str]) -> None:
+        """Carry on with another model, which learns from the pairs so far."""
+        self.store()
+        saved = self.device.save()
+        self.device.model, self.source = model, source
+        checked = self.device.load(saved)
+        self.journal.needs_start = True
+        if not checked:
+            self.submit(["model", self.now_s()])
+        self.store()
+
     def press_button(self) -> None:
         """Silences a sounding alarm; otherwise switches the mode."""
         if self.alarm.kind:
@@ -138,18 +149,18 @@ class Station:
         if start.get("source") != self.source or start["links"] != sorted([link.key for link in self.links]):
             self.journal.needs_start = True
         self.now_s()
-        if start and start["model"] != self.device.model.name:
+        if start and not start["checked"]:
             self.submit(["model", self.now_s()])
         self.store()
 
     def _load(self, state: "dict[str, Any]") -> "dict[str, Any]":
-        self.device.load(state["device"])
+        checked = self.device.load(state["device"])
         self._clock_unset = state["clock_unset"]
         for link in self.links:
             if link.key in state["links"]:
                 link.driver.load(state["links"][link.key])
         source = [state["bundle"], state["backend"]]
-        return {"source": source, "model": state["device"]["model"], "links": sorted(state["links"])}
+        return {"source": source, "checked": checked, "links": sorted(state["links"])}
 
     def _start_record(self) -> "Record":
         state = {

@@ -1,10 +1,10 @@
 """A Kalman filter on log(finger-stick / corrected value): one sensor's own error on one person.
 
-The error is a sum of five terms: lasting bias, drift, gain against the glucose level, lag against
-the recent change, and an offset that fades while a new sensor settles.
+The error is a sum of six terms: lasting bias, drift, gain against the glucose level, lag against
+the recent change, an offset that fades while a new sensor settles, and one that grows as it ages.
 """
 
-from math import exp, log
+from math import exp, log, sqrt
 
 from .features import PIVOT_MGDL, Sample
 from .glucose import clip
@@ -13,34 +13,49 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SPREADS = ("bias_sd", "drift_sd", "gain_sd", "lag_sd", "settling_sd")
-BIAS, DRIFT, GAIN, LAG, SETTLING = 0, 1, 2, 3, 4
-POPULATION_SLOPES = ("settling_mean", "level_slope", "trend_slope")
+SPREADS = ("bias_sd", "drift_sd", "gain_sd", "lag_sd", "settling_sd", "ageing_sd")
+BIAS, DRIFT, GAIN, LAG, SETTLING, AGEING = 0, 1, 2, 3, 4, 5
+POPULATION_SLOPES = ("settling_mean", "level_slope", "trend_slope", "ageing_mean", "age_slope", "level_gain")
 
-_TERMS = (BIAS, DRIFT, GAIN, LAG, SETTLING)
+_TERMS = (BIAS, DRIFT, GAIN, LAG, SETTLING, AGEING)
 _SETTLING_TAU_S = 43200
+_AGEING_UNIT_S = 10 * 86400
+# The longest wear that the ageing terms were seen on; they stand still from there.
+_OLDEST_S = 14 * 86400
 _TREND_SPAN_MIN = 15
 # A gain is learned at ordinary levels: it is not extrapolated into lows, and cannot flatten the response.
 _GAIN_FROM_MGDL = 70
 _GAIN_LIMIT = 0.4
 _LAG_LIMIT = 0.8
+_TILTED_DRIFT_LIMIT = 0.25
 
 
-def loadings(sample: Sample, base_mgdl: float) -> list[float]:
-    """How much of each term is in this sample's error. `base_mgdl` is the curve's value for it."""
-    gain = log(max(base_mgdl, _GAIN_FROM_MGDL) / PIVOT_MGDL)
-    return [1.0, 1.0, gain, sample.change_milli / 1000, exp(-sample.age_s / _SETTLING_TAU_S)]
+def loadings(sample: Sample, base_mgdl: float, drift_tilt: float) -> list[float]:
+    """How much of each term is in this sample's error. `base_mgdl` is the curve's value for it.
+
+    With a `drift_tilt` of 0 the drift is a share of the value, and with 1 an amount in mg/dL.
+    """
+    level = max(base_mgdl, _GAIN_FROM_MGDL) / PIVOT_MGDL
+    settling, ageing = exp(-sample.age_s / _SETTLING_TAU_S), sqrt(_wear(sample))
+    return [1.0, 1 + drift_tilt * (1 / level - 1), log(level), sample.change_milli / 1000, settling, ageing]
 
 
 def population_terms(sample: Sample) -> list[float]:
     """What shifts every sensor of a type alike, beside the curve: its age, its level and its latest move."""
     move = (sample.trend_centi or 0) * _TREND_SPAN_MIN / (10 * sample.value_deci)
-    return [exp(-sample.age_s / _SETTLING_TAU_S), sample.level_milli / 1000, clip(move, -0.3, 0.3)]
+    level, wear = sample.level_milli / 1000, _wear(sample)
+    gain = log(max(sample.value_deci / 10, _GAIN_FROM_MGDL) / PIVOT_MGDL)
+    settling = exp(-sample.age_s / _SETTLING_TAU_S)
+    return [settling, level, clip(move, -0.3, 0.3), sqrt(wear), wear, level * gain]
+
+
+def _wear(sample: Sample) -> float:
+    return clip(sample.age_s, 0, _OLDEST_S) / _AGEING_UNIT_S
 
 
 def noise_variance(constants: dict[str, float], sample: Sample, base_mgdl: float) -> float:
     """The scatter of one pair: more at low values, and while glucose moves."""
-    relative = constants["noise_sd"]
+    relative = (sample.context_milli is not None and constants["context_noise_sd"]) or constants["noise_sd"]
     absolute = constants["noise_mgdl"] / base_mgdl
     moving = constants["moving_noise"] * sample.change_milli / 1000
     return relative * relative + absolute * absolute + moving * moving
@@ -50,6 +65,7 @@ class Tracker:
     def __init__(self, constants: dict[str, float]) -> None:
         self._drift_variance = constants["drift_sd"] * constants["drift_sd"]
         self._drift_tau_s = constants["drift_h"] * 3600
+        self._drift_tilt = constants["drift_tilt"]
         self._age_s = 0
         self._mean = [0.0] * len(_TERMS)
         self._covariance = [[0.0] * len(_TERMS) for _ in _TERMS]
@@ -59,11 +75,11 @@ class Tracker:
     def predict(self, age_s: int, weights: list[float]) -> tuple[float, float]:
         """Mean and variance of the error for these loadings. Changes nothing."""
         kept = self._drift_kept(age_s)
-        bias, drift, gain, lag, settling = weights
+        bias, drift, gain, lag, settling, ageing = weights
         variance = drift * drift * self._drift_variance * (1 - kept * kept)
         drift *= kept
-        mean = 0.0
-        for weight, term, row in zip((bias, drift, gain, lag, settling), self._mean, self._covariance):
+        mean, weights = 0.0, [bias, drift, gain, lag, settling, ageing]
+        for weight, term, row in zip(weights, self._mean, self._covariance):
             mean += weight * term
             variance += weight * (
                 row[BIAS] * bias
@@ -71,6 +87,7 @@ class Tracker:
                 + row[GAIN] * gain
                 + row[LAG] * lag
                 + row[SETTLING] * settling
+                + row[AGEING] * ageing
             )
         return mean, max(variance, 0.0)
 
@@ -86,6 +103,9 @@ class Tracker:
                 self._covariance[i][j] -= shared[i] * shared[j] / variance
         self._mean[GAIN] = clip(self._mean[GAIN], -_GAIN_LIMIT, _GAIN_LIMIT)
         self._mean[LAG] = clip(self._mean[LAG], -_LAG_LIMIT, _LAG_LIMIT)
+        if self._drift_tilt:
+            limit = _TILTED_DRIFT_LIMIT / self._drift_tilt  # or it would flatten the response as a gain can
+            self._mean[DRIFT] = clip(self._mean[DRIFT], -limit, limit)
 
     def allow_jump(self, size: float) -> None:
         """The sensor has shifted by about `size`: let the next pairs outweigh the old ones."""
@@ -108,5 +128,7 @@ class Tracker:
         return [self._age_s, list(self._mean), [list(row) for row in self._covariance]]
 
     def load(self, saved: "list[Any]") -> None:
-        self._age_s, self._mean = saved[0], list(saved[1])
-        self._covariance = [list(row) for row in saved[2]]
+        """A state may lack the ageing term, if its model had none."""
+        absent = [0.0] * (len(_TERMS) - len(saved[1]))
+        self._age_s, self._mean = saved[0], saved[1] + absent
+        self._covariance = [row + absent for row in saved[2]] + [[0.0] * len(_TERMS) for _ in absent]

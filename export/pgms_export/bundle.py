@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pgms_device import compact
+from pgms_device.context import ContextModel
 from pgms_device.model import Model
-from pgms_device.table import Table
 from pgms_trainer.curve import Curve, ErrorModels, Predict
 from pgms_trainer.errors import InputError
 from pgms_trainer.files import check_folder, write_atomically
 
 FORMAT = "pgms-bundle"
-VERSION = 1
+VERSION = 2
 MANIFEST = "manifest.json"
 BACKENDS = ("table", "onnx")
 
@@ -48,22 +51,43 @@ class Bundle:
         return str(self._sealed()["checksum"])
 
     def curve(self) -> Curve:
-        clusters, inputs = self.manifest["clusters"], self.manifest["inputs"]
-        return Curve(
-            ErrorModels(
-                tuple(cluster["up_to_mgdl"] for cluster in clusters[:-1]),
-                tuple(each["least"] for each in inputs),
-                tuple(each["most"] for each in inputs),
-                self._predictor(self.manifest["shared"]["file"]),
-                tuple(self._predictor(cluster["file"]) if cluster["file"] else None for cluster in clusters),
-            )
+        return Curve(self.error_models(self.manifest), smooth_change=self.manifest["version"] > 1)
+
+    def error_models(self, stage: dict[str, Any]) -> ErrorModels:
+        """The ONNX models of the manifest itself, or of its `context`."""
+        clusters, inputs = stage["clusters"], stage["inputs"]
+        return ErrorModels(
+            tuple(cluster["up_to_mgdl"] for cluster in clusters[:-1]),
+            tuple(each["least"] for each in inputs),
+            tuple(each["most"] for each in inputs),
+            self._predictor(stage["shared"]["file"]),
+            tuple(self._predictor(cluster["file"]) if cluster["file"] else None for cluster in clusters),
         )
 
+    def compact(self) -> dict[str, Any]:
+        """What a board needs beside the table.
+
+        The name leaves the table out: a resized one is the same model.
+        """
+        manifest = self.manifest
+        spec = {"tracker": manifest["tracker"]}
+        parts = [manifest[key] for key in ("inputs", "shared", "clusters", "tracker")]
+        if "context" in manifest:
+            spec["context"] = manifest["context"]["board"]
+            parts.append(spec["context"])
+        return spec | {"name": digest(parts)[:12]}
+
     def model(self, backend: str = "table") -> Model:
-        """What the firmware runs. Its name leaves the table out: a resized table is the same model."""
-        correct = Table(self.table).correct if backend == "table" else self.curve().correct
-        name = digest([self.manifest[key] for key in ("inputs", "shared", "clusters", "tracker")])[:12]
-        return Model(name, correct, self.manifest["tracker"])
+        """What the firmware runs."""
+        model = compact.load(self.compact(), self.table)
+        if backend == "onnx":
+            model.correct = self.curve().correct
+            if model.context:
+                models = self.error_models(self.manifest["context"])
+                model.context = ContextModel(
+                    model.context.names, lambda row: float(models(np.array([row], dtype=np.float32))[0])
+                )
+        return model
 
     def save(self, folder: Path) -> None:
         """The manifest goes last, so a crash leaves the old bundle or the new one."""
@@ -95,7 +119,7 @@ def load(folder: Path) -> Bundle:
         cause = f"it has no {MANIFEST}" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: not a bundle ({cause}); `pgms train` makes one")
     manifest = _read_manifest(path)
-    if manifest.get("version") != VERSION:
+    if manifest.get("version") not in range(1, VERSION + 1):
         raise InputError(f"{path}: bundle version {manifest.get('version')!r} needs a newer PGMS")
     if manifest.pop("checksum", None) != digest(manifest):
         raise InputError(f"{path}: damaged or edited (its checksum does not match)")

@@ -29,7 +29,7 @@ def slot_files(bundle: Bundle | None, choices: dict[str, Any]) -> dict[str, byte
     config = choices | {"bundle": "starter", "model": None}
     files = bytecode(set(choices["drivers"].values()))
     if bundle:
-        config |= {"bundle": bundle.hash, "model": bundle.model().name, "tracker": bundle.manifest["tracker"]}
+        config |= {"bundle": bundle.hash, "model": bundle.compact()}
         files["table.bin"] = bundle.table
     return files | {"config.json": json.dumps(config, sort_keys=True).encode()}
 

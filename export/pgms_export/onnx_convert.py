@@ -4,8 +4,11 @@ import numpy as np
 from skl2onnx import convert_sklearn
 from skl2onnx.common.data_types import FloatTensorType
 from sklearn.base import BaseEstimator
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import Pipeline
 
 from pgms_trainer.curve import Inputs
+from pgms_trainer.recording import Flags
 
 from .errors import ParityError
 from .onnx_runtime import INPUT_NAME, predictor
@@ -13,10 +16,11 @@ from .onnx_runtime import INPUT_NAME, predictor
 _OPSETS = {"": 18, "ai.onnx.ml": 3}
 # In log(finger-stick / sensor): 0.02 mg/dL at 200.
 _LARGEST_DIFFERENCE = 1e-4
+_TIED_DISTANCE = 1e-5
 
 
 def convert(name: str, estimator: BaseEstimator, inputs: Inputs) -> tuple[bytes, float]:
-    """The model's bytes, and its largest difference from scikit-learn on `inputs`."""
+    """The model's bytes, and its largest difference from scikit-learn on `inputs`, ties aside."""
     types = [(INPUT_NAME, FloatTensorType([None, inputs.shape[1]]))]
     model = convert_sklearn(estimator, name, types, target_opset=_OPSETS)
     # The converter lists these in the order of a set, which would change the bytes from run to run.
@@ -26,10 +30,20 @@ def convert(name: str, estimator: BaseEstimator, inputs: Inputs) -> tuple[bytes,
 
 
 def check(name: str, data: bytes, estimator: BaseEstimator, inputs: Inputs) -> float:
-    difference = float(np.abs(predictor(data)(inputs) - estimator.predict(inputs)).max())
+    differences = np.abs(predictor(data)(inputs) - estimator.predict(inputs))
+    difference = float(differences[~_ties(estimator, inputs)].max(initial=0))
     if not difference <= _LARGEST_DIFFERENCE:
         raise ParityError(
             f"the ONNX model {name} differs from scikit-learn by {difference:.2g} "
             f"(limit {_LARGEST_DIFFERENCE:g}); nothing was written"
         )
     return difference
+
+
+def _ties(estimator: BaseEstimator, inputs: Inputs) -> Flags:
+    """Rows whose last neighbour is as near as the next one. Either choice is right there."""
+    neighbours = estimator[-1] if isinstance(estimator, Pipeline) else None
+    if not isinstance(neighbours, KNeighborsRegressor) or neighbours.n_neighbors >= neighbours.n_samples_fit_:
+        return np.zeros(len(inputs), dtype=bool)
+    distances = neighbours.kneighbors(estimator[:-1].transform(inputs), neighbours.n_neighbors + 1)[0]
+    return np.asarray(distances[:, -1] - distances[:, -2] < _TIED_DISTANCE)

@@ -1,70 +1,155 @@
 """Fitted models to a verified bundle."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from pgms_trainer.curve import CHANGES_MILLI, INPUT_NAMES, VALUES_MGDL, inputs_of
+from pgms_device.model import STARTER_CONSTANTS
+from pgms_trainer.clusters import PAPER_EDGES_MGDL, cluster_weights, labels
+from pgms_trainer.curve import INPUT_NAMES, Inputs, grid_inputs
+from pgms_trainer.fitting.context import FittedContext
 from pgms_trainer.fitting.fit import Fitted
+from pgms_trainer.fitting.personal import Personal
+from pgms_trainer.fitting.stage import Cluster, Stage, line_of, span_of
 from pgms_trainer.recording import Recording
+from pgms_trainer.search.families import FAMILIES
 
-from . import table_builder
 from .bundle import FORMAT, VERSION, Bundle, file_name
+from .distil import BOARD_LIMIT_BYTES, distil
 from .onnx_convert import convert
+from .table_builder import DEFAULT_MAX_BYTES, with_table
+
+
+class _Files:
+    """ONNX files by name, and the largest difference from scikit-learn among them."""
+
+    def __init__(self) -> None:
+        self.data: dict[str, bytes] = {}
+        self.difference = 0.0
+
+    def add(self, stem: str, estimator: BaseEstimator, checked: Inputs) -> str:
+        data, difference = convert(stem, estimator, np.unique(checked, axis=0))
+        self.difference = max(self.difference, float(f"{difference:.1g}"))
+        name = file_name(stem, ".onnx", data)
+        self.data[name] = data
+        return name
 
 
 def pack(fitted: Fitted, recordings: Sequence[Recording], max_bytes: int) -> Bundle:
-    models = fitted.models
-    values_mgdl, changes = (axis.ravel() for axis in np.meshgrid(VALUES_MGDL, CHANGES_MILLI / 1000))
+    files = _Files()
     # Every training row, and every point at which the curve will ever ask.
-    checked = np.unique(
-        models.held_in_span(np.vstack([fitted.examples.inputs, inputs_of(values_mgdl, changes)])), axis=0
-    )
-    files: dict[str, bytes] = {}
-    differences: list[float] = []
+    curve = _stage(files, "", fitted.curve, np.vstack([fitted.examples.inputs, grid_inputs()]))
+    manifest = _manifest(curve, fitted.constants, _trained_on(recordings, len(fitted.examples)), files)
+    bundle = with_table(Bundle(manifest, files.data), max_bytes)
+    return bundle if fitted.context is None else _with_context(bundle, fitted.context)
 
-    def add(stem: str, estimator: BaseEstimator) -> str:
-        data, difference = convert(stem, estimator, checked)
-        differences.append(difference)
-        name = file_name(stem, ".onnx", data)
-        files[name] = data
-        return name
 
-    used = [recording for recording in recordings if len(recording.pairs)]
-    manifest: dict[str, Any] = {
-        "format": FORMAT,
-        "version": VERSION,
+def pack_starter() -> Bundle:
+    """The starter as a bundle, for `personalize` to start from."""
+    files, (span, inputs) = _Files(), span_of(grid_inputs())
+    clusters = [Cluster(label, 0, "not trained") for label in labels(PAPER_EDGES_MGDL)]
+    stage = Stage(INPUT_NAMES, inputs, span, "none", line_of(np.zeros(2)), PAPER_EDGES_MGDL, clusters)
+    manifest = _manifest(_stage(files, "", stage, inputs), STARTER_CONSTANTS, _trained_on([], 0), files)
+    return with_table(Bundle(manifest | {"accuracy": None}, files.data), DEFAULT_MAX_BYTES)
+
+
+def pack_personal(bundle: Bundle, personal: Personal, recordings: Sequence[Recording]) -> Bundle:
+    """The bundle with this person's cluster models and constants. Its population accuracy no longer holds."""
+    files, old = _Files(), bundle.manifest
+    models = bundle.error_models(old)
+    used = cluster_weights(models.edges_mgdl, grid_inputs()[:, 0].astype(np.float64)) > 0
+    checked = models.held_in_span(grid_inputs())
+    clusters = [
+        entry
+        if new.estimator is None
+        else entry | _cluster(files, f"cluster-{at + 1}", new, checked[used[at]])
+        for at, (entry, new) in enumerate(zip(old["clusters"], personal.clusters, strict=True))
+    ]
+    replaced = {each["file"] for each in old["clusters"]} - {each["file"] for each in clusters}
+    own = _trained_on(recordings, 0)
+    trained_on = old["trained_on"] | {
+        "synthetic": old["trained_on"]["synthetic"] or own["synthetic"],
+        "fingerprints": sorted({*old["trained_on"]["fingerprints"], *own["fingerprints"]}),
+    }
+    manifest = old | {"version": VERSION, "clusters": clusters, "tracker": personal.constants}
+    manifest |= {"trained_on": trained_on, "accuracy": None}
+    manifest["onnx_difference"] = max(old["onnx_difference"], files.difference)
+    kept = {name: data for name, data in bundle.files.items() if name not in replaced}
+    return with_table(Bundle(manifest, kept | files.data), max(DEFAULT_MAX_BYTES, len(bundle.table)))
+
+
+def embedding_rows(bundle: Bundle) -> list[str]:
+    """The families in this bundle whose files hold training rows."""
+    stages = bundle.manifest, bundle.manifest.get("context", {})
+    used = {cluster["model"] for stage in stages for cluster in stage.get("clusters", ())}
+    return [family.title for name, family in FAMILIES.items() if name in used and family.embeds_rows]
+
+
+def _manifest(
+    curve: dict[str, Any], constants: dict[str, float], trained_on: dict[str, Any], files: _Files
+) -> dict[str, Any]:
+    facts = {"onnx_difference": files.difference, "tracker": constants, "trained_on": trained_on}
+    return {"format": FORMAT, "version": VERSION, **curve, **facts}
+
+
+def _with_context(bundle: Bundle, context: FittedContext) -> Bundle:
+    study = {"names": list(context.names), "pairs": context.pairs, "reason": context.reason}
+    manifest = bundle.manifest | {"context_study": study | {"worth": context.worth}}
+    files = _Files()
+    if context.stage is not None:
+        stage = _stage(files, "context-", context.stage, context.stage.inputs)
+        exported = Bundle(manifest, files.data).error_models(stage)
+        room_bytes = (
+            BOARD_LIMIT_BYTES - len(bundle.table) - len(json.dumps([bundle.compact(), context.names]))
+        )
+        network, facts = distil(exported, context.stage.inputs, room_bytes)
+        manifest["context"] = stage | {"board": {"names": list(context.names), **network}, "network": facts}
+        manifest["onnx_difference"] = max(bundle.manifest["onnx_difference"], files.difference)
+    return Bundle(manifest, bundle.files | files.data)
+
+
+def _stage(files: _Files, prefix: str, stage: Stage, inputs: Inputs) -> dict[str, Any]:
+    used = cluster_weights(stage.edges_mgdl, inputs[:, 0].astype(np.float64)) > 0
+    checked = stage.models.held_in_span(inputs)
+    return {
         "inputs": [
             {"name": name, "least": least, "most": most}
-            for name, least, most in zip(INPUT_NAMES, models.least, models.most, strict=True)
+            for name, least, most in zip(stage.names, *stage.span.tolist(), strict=True)
         ],
-        "shared": {
-            "model": "quadratic" if fitted.shared_helps else "none",
-            "file": add("shared", fitted.shared),
-        },
+        "shared": {"model": stage.shared_name, "file": files.add(f"{prefix}shared", stage.shared, checked)},
         "clusters": [
             {
-                "label": cluster.label,
                 "up_to_mgdl": edge_mgdl,
-                "pairs": cluster.pairs,
-                "model": "shared" if cluster.estimator is None else "adaboost",
-                "file": None if cluster.estimator is None else add(f"cluster-{number}", cluster.estimator),
-                "reason": cluster.reason,
+                **_cluster(files, f"{prefix}cluster-{at + 1}", cluster, checked[used[at]]),
             }
-            for number, (cluster, edge_mgdl) in enumerate(
-                zip(fitted.clusters, (*models.edges_mgdl, None), strict=True), 1
+            for at, (cluster, edge_mgdl) in enumerate(
+                zip(stage.clusters, (*stage.edges_mgdl, None), strict=True)
             )
         ],
-        "onnx_difference": float(f"{max(differences):.1g}"),
-        "tracker": fitted.constants,
-        "trained_on": {
-            "people": len({recording.person for recording in used}),
-            "recordings": len(used),
-            "pairs": len(fitted.examples),
-            "synthetic": any(recording.synthetic for recording in used),
-            "fingerprints": sorted({mark for recording in used for mark in recording.fingerprints()}),
-        },
     }
-    return table_builder.with_table(Bundle(manifest, files), max_bytes)
+
+
+def _cluster(files: _Files, stem: str, cluster: Cluster, checked: Inputs) -> dict[str, Any]:
+    return {
+        "label": cluster.label,
+        "pairs": cluster.pairs,
+        "model": cluster.family,
+        "settings": json.loads(json.dumps(cluster.settings)),  # tuples become lists, as they will on disk
+        "file": None if cluster.estimator is None else files.add(stem, cluster.estimator, checked),
+        "reason": cluster.reason,
+        "gains_pct": cluster.gains_pct,
+    }
+
+
+def _trained_on(recordings: Sequence[Recording], pairs: int) -> dict[str, Any]:
+    used = [recording for recording in recordings if len(recording.pairs)]
+    return {
+        "people": len({recording.person for recording in used}),
+        "recordings": len(used),
+        "pairs": pairs,
+        "synthetic": any(recording.synthetic for recording in used),
+        "fingerprints": sorted({mark for recording in used for mark in recording.fingerprints()}),
+    }

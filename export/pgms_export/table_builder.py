@@ -59,7 +59,7 @@ def build(curve: Curve, max_bytes: int) -> tuple[bytes, TableFacts]:
         return data, check(data, curve)
     except ParityError as error:
         if max_bytes >= DEFAULT_MAX_BYTES:
-            raise
+            raise ParityError(f"{error}. Give a larger --max-bytes, or choose a smoother --family") from error
         raise InputError(f"{max_bytes} bytes are too few: {error}") from error
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgms_device.core import Device
-from pgms_device.glucose import to_text
+from pgms_device.glucose import in_range, to_text
 from pgms_device.model import Model
 from pgms_device.settings import Settings
 from pgms_trainer.accuracy.scored import Scored, at_pairs
@@ -52,13 +52,18 @@ class Replay:
         )
 
 
-def script(recording: Recording, stick_every_s: int | None) -> list[tuple[int, int, float]]:
-    """The rows for `feed`. At equal times the reading comes first, so it is shown before its finger-stick."""
+def script(recording: Recording, stick_every_s: int | None) -> "list[feed.Row]":
+    """The rows for `feed`. At equal times context leads, and a reading is shown before its finger-stick."""
     kinds = np.full(len(recording.sticks), feed.OFFER)
     if stick_every_s is not None:
         kinds = np.where(on_schedule(recording.sticks.time_s, stick_every_s), feed.GIVE, feed.WITHHOLD)
     readings = zip(recording.sensor.time_s.tolist(), recording.sent_mgdl.tolist(), strict=True)
-    rows = [(time_s, feed.READING, value) for time_s, value in readings]
+    if not recording.timed:
+        steps = feed.RESTART, feed.READING, feed.WITHHOLD
+        return [(0, kind, in_range(value)) for _, value in readings for kind in steps]
+    rows: list[feed.Row] = [(time_s, feed.CONTEXT, values) for time_s, values in recording.context]
+    rows += [(time_s, feed.MEAL, amounts) for time_s, amounts in recording.diary]
+    rows += [(time_s, feed.READING, value) for time_s, value in readings]
     rows += [
         (time_s, kind, value) for (time_s, value), kind in zip(recording.sticks, kinds.tolist(), strict=True)
     ]
@@ -128,4 +133,11 @@ def _rows(played: Replay) -> Iterator[list[str]]:
         stick_mgdl, given = sticks.get(row, (None, False))
         pair = [to_text(sensor_mgdl), to_text(stick_mgdl), str(int(given))]
         shown = [to_text(value) if value == value else "" for value in numbers[row]]
-        yield [name, recording.clock.text(time_s), states[row], *pair, *shown, alerts[row]]
+        yield [
+            name,
+            recording.clock.text(time_s) if recording.timed else "",
+            states[row],
+            *pair,
+            *shown,
+            alerts[row],
+        ]

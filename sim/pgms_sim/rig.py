@@ -19,7 +19,7 @@ from pgms_trainer.recording import Recording
 
 from . import feed
 from .cable import Cable
-from .instruments import CONTEXTS, METERS, SENSORS, ContextInstrument, Instrument, Result
+from .instruments import CONTEXTS, METERS, SENSORS, Instrument, Result
 from .instruments.line import LineSender
 from .replay import script
 
@@ -64,7 +64,11 @@ class Rig:
                 raise InputError(f"unknown {role} {name!r}; choose from {', '.join(_KINDS[role])}")
         self.names = names
         self.on_step: Callable[[], None] = lambda: None
-        played = (feed.READING, feed.GIVE, feed.OFFER) if "meter" in names else (feed.READING,)
+        played = [feed.READING, *((feed.GIVE, feed.OFFER) if "meter" in names else ())]
+        # A board has no third port, so a `line` sensor carries the context there.
+        self._strap = "context" if "context" in names else "sensor"
+        played += [feed.CONTEXT] if "context" in names or names["sensor"] == "line" else []
+        self._resting = "context" in names and not len(recording.context)
         self._rows = [row for row in script(recording, stick_every_s) if row[1] in played]
         self._folder, self._speed, self._faults = folder, speed, faults
         self._start_s = self.now_s = self._rows[0][0]
@@ -99,16 +103,19 @@ class Rig:
             self._write_clock()
 
     def play(self, stop: threading.Event) -> None:
-        for time_s, kind, value_mgdl in self._rows:
+        for time_s, kind, value in self._rows:
             self._advance_to(time_s, stop)
             if stop.is_set():
                 return
-            bench = self._benches["sensor" if kind == feed.READING else "meter"]
-            bench.instrument.add(Result(time_s, value_mgdl))
-            strap = self._benches["context"].instrument if "context" in self._benches else None
-            if kind == feed.READING and isinstance(strap, ContextInstrument):
-                strap.set_context(time_s, self._resting_body())
-            self._hand_over(bench, stop)
+            bench = self._benches[{feed.READING: "sensor", feed.CONTEXT: self._strap}.get(kind, "meter")]
+            if kind == feed.CONTEXT:
+                bench.instrument.set_context(time_s, value)
+            else:
+                bench.instrument.add(Result(time_s, value))
+            if kind == feed.READING and self._resting:
+                self._benches["context"].instrument.set_context(time_s, self._resting_body())
+            if kind != feed.CONTEXT or isinstance(bench.instrument, LineSender):
+                self._hand_over(bench, stop)
         for bench in self._benches.values():
             bench.cable.plug()
         for role in sorted(self._benches.keys() - {"context"}):

@@ -1,6 +1,5 @@
 """Scores replays beside the baselines, alone or in cross-validation."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypedDict
 
@@ -22,6 +21,8 @@ METHODS = {
     "last_offset": "Last offset",
     "xdrip": "xDrip+ classic",
     "tracker": "Tracker alone",
+    "no_context": "PGMS, no context",
+    "present": "Present bundle",
     "pgms_onnx": "PGMS (ONNX)",
     "pgms": "PGMS",
 }
@@ -35,6 +36,7 @@ class Summary(TypedDict):
     readings: int
     pairs: int
     synthetic: bool
+    timed: bool
     stick_every_h: float | None
     sticks_given: int
     sticks_per_day: float
@@ -59,20 +61,17 @@ class Study:
         """Score one replay from `from_s` on. The simple baselines get the finger-sticks that it got."""
         recording = played.recording
         self.replays.append(played)
-        methods = {
-            "raw": at_pairs(recording, recording.raw_mgdl),
-            "last_offset": at_pairs(recording, baselines.last_offset(recording, played.given)),
-            "xdrip": at_pairs(recording, baselines.xdrip_classic(recording, played.given)),
-            **{key: rival.scored() for key, rival in (rivals or {}).items()},
-            "pgms": played.scored(),
-        }
-        counted = recording.sensor.time_s[recording.pairs.reading] >= (from_s or 0)
+        methods = {"raw": at_pairs(recording, recording.raw_mgdl)}
+        if recording.timed:
+            methods["last_offset"] = at_pairs(recording, baselines.last_offset(recording, played.given))
+            methods["xdrip"] = at_pairs(recording, baselines.xdrip_classic(recording, played.given))
+        methods |= {key: each.scored() for key, each in ((rivals or {}) | {"pgms": played}).items()}
+        counted = recording.sensor.time_s[recording.pairs.reading] >= (-np.inf if from_s is None else from_s)
         for key, scored in methods.items():
             self._parts.setdefault(key, []).append(scored.rows(counted))
 
-    def add_fold(self, fold: Fold, train: Callable[[Sequence[Recording]], dict[str, Model]]) -> None:
-        """`train` sees the fold's training recordings alone, and returns a model by method."""
-        models = train(fold.training)
+    def add_fold(self, fold: Fold, models: dict[str, Model]) -> None:
+        """`models` are by method, and were made from the fold's training recordings alone."""
         for recording, from_s in fold.held_out:
             replays = {key: self.play(recording, model) for key, model in models.items()}
             self.add(replays.pop("pgms"), replays, from_s)
@@ -97,6 +96,7 @@ class Study:
             readings=len(span_s),
             pairs=pairs,
             synthetic=any(recording.synthetic for recording in recordings),
+            timed=recordings[0].timed,
             stick_every_h=None if self.stick_every_s is None else self.stick_every_s / 3600,
             sticks_given=given,
             sticks_per_day=given / float(span_s.sum() / 86400),

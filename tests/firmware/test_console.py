@@ -104,3 +104,14 @@ def test_silencing_a_high_does_not_silence_a_low():
 def test_stored_times_count_from_1970_on_every_board():
     for text, time_s in (("2000-01-01T00:00:00Z", 946684800), ("2024-02-29T23:59:59Z", 1709251199)):
         assert from_iso(text) == time_s and to_iso(time_s) == text
+
+
+def test_an_event_waits_for_room_behind_a_long_reply():
+    bench = Bench()
+    bench.type("watch on")
+    bench.terminal.has_room = lambda: False
+    bench.wear(50)
+    assert bench.terminal.take() == b""
+    bench.terminal.has_room = lambda: True
+    bench.station.step(10)
+    assert b"kind=low active=1" in bench.terminal.take()

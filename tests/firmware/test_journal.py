@@ -127,12 +127,18 @@ def test_a_newer_journal_is_refused_and_left_alone():
     assert "newer PGMS" in refused(Bench, folder) and folder.writes == 0
 
 
-def test_a_new_model_learns_afresh_from_the_pairs_and_asks_for_a_check():
+def test_a_new_model_learns_afresh_from_the_pairs_and_asks_for_a_check_if_it_misses_them():
     bench = Bench().calibrate(100, 125)
     bench.wear(100, 1000)
     again = restarted(bench, model=Model("raised", lambda deci, _: deci * 5 // 4, STARTER_CONSTANTS))
     assert abs(again.device.estimate.value_mgdl - 125) < 3
+    assert again.device.session.progress.state == "measure"
+    stubborn = dict(
+        STARTER_CONSTANTS, bias_sd=0.02, drift_sd=0.02, gain_sd=0.01, settling_sd=0.005, noise_sd=0.2
+    )
+    again.station.change_model(Model("low", lambda deci, _: deci * 3 // 4, stubborn), ["low", "table"])
     assert again.device.session.progress.state == "recalibrate"
+    assert restarted(again, model=again.device.model).status() == again.status()
 
 
 def test_after_a_power_up_with_no_clock_the_old_value_is_not_current():

@@ -25,6 +25,7 @@ CHANGES_MILLI = np.arange(-_CHANGE_SPAN_MILLI, _CHANGE_SPAN_MILLI + 1, CHANGE_ST
 VALUES_MGDL = np.arange(METER_MIN_MGDL, METER_MAX_MGDL + 1, 2, dtype=np.float64)
 
 _SMOOTHING_SD_LOG = 0.05
+_SMOOTHING_SD_CHANGE = 0.025
 # No stretch of the curve is flatter than this slope on log axes, so a falling sensor always shows as a fall.
 _LEAST_SLOPE = 0.25
 _LARGEST_MGDL = 1000
@@ -32,6 +33,12 @@ _LARGEST_MGDL = 1000
 
 def inputs_of(value_mgdl: Floats, change: Floats) -> Inputs:
     return np.column_stack([np.log(value_mgdl / PIVOT_MGDL), change]).astype(np.float32)
+
+
+def grid_inputs() -> Inputs:
+    """Every point at which the curve asks its models."""
+    values_mgdl, changes = np.meshgrid(VALUES_MGDL, CHANGES_MILLI / 1000)
+    return inputs_of(values_mgdl.ravel(), changes.ravel())
 
 
 @dataclass(frozen=True)
@@ -62,14 +69,17 @@ class ErrorModels:
 
 
 class Curve:
-    """The corrected value by sensor value and recent change. Columns are predicted when first needed."""
+    """The corrected value by sensor value and recent change. `smooth_change` smooths along both."""
 
-    def __init__(self, models: Predict) -> None:
-        self._models = models
-        self._columns: dict[int, Floats] = {}
-        distance = np.subtract.outer(np.log(VALUES_MGDL), np.log(VALUES_MGDL))
-        kernel = np.exp(-0.5 * (distance / _SMOOTHING_SD_LOG) ** 2) / VALUES_MGDL
-        self._smoother = kernel / kernel.sum(axis=1, keepdims=True)
+    def __init__(self, models: Predict, smooth_change: bool = True) -> None:
+        error = models(grid_inputs()).reshape(len(CHANGES_MILLI), len(VALUES_MGDL))
+        error = error @ _smoother(np.log(VALUES_MGDL), _SMOOTHING_SD_LOG, 1 / VALUES_MGDL).T
+        if smooth_change:
+            error = _smoother(CHANGES_MILLI / 1000, _SMOOTHING_SD_CHANGE, 1.0) @ error
+        rising = error + (1 - _LEAST_SLOPE) * np.log(VALUES_MGDL)
+        # Where the curve dips, the values to its left come down: the safe side for a low.
+        rising = np.minimum.accumulate(rising[:, ::-1], axis=1)[:, ::-1]
+        self._columns = np.minimum(np.exp(rising) * VALUES_MGDL**_LEAST_SLOPE, _LARGEST_MGDL)
 
     def correct(self, value_deci: int, change_milli: int) -> int:
         """The firmware's interface, as the table has it."""
@@ -78,18 +88,13 @@ class Curve:
     def at(self, value_mgdl: Floats, change_milli: int) -> Floats:
         across = min(max(change_milli + _CHANGE_SPAN_MILLI, 0), 2 * _CHANGE_SPAN_MILLI)
         column, rest = divmod(across, CHANGE_STEP_MILLI)
-        corrected_mgdl = self._column(column)
+        corrected_mgdl = self._columns[column]
         if rest:
             share = rest / CHANGE_STEP_MILLI
-            corrected_mgdl = (1 - share) * corrected_mgdl + share * self._column(column + 1)
+            corrected_mgdl = (1 - share) * corrected_mgdl + share * self._columns[column + 1]
         return np.asarray(np.interp(value_mgdl, VALUES_MGDL, corrected_mgdl))
 
-    def _column(self, column: int) -> Floats:
-        if column not in self._columns:
-            change = np.full(len(VALUES_MGDL), CHANGES_MILLI[column] / 1000)
-            error = self._smoother @ self._models(inputs_of(VALUES_MGDL, change))
-            rising = error + (1 - _LEAST_SLOPE) * np.log(VALUES_MGDL)
-            # Where the curve dips, the values to its left come down: the safe side for a low.
-            rising = np.minimum.accumulate(rising[::-1])[::-1]
-            self._columns[column] = np.minimum(np.exp(rising) * VALUES_MGDL**_LEAST_SLOPE, _LARGEST_MGDL)
-        return self._columns[column]
+
+def _smoother(axis: Floats, sd: float, spacing: Floats | float) -> Floats:
+    kernel = np.exp(-0.5 * (np.subtract.outer(axis, axis) / sd) ** 2) * spacing
+    return np.asarray(kernel / kernel.sum(axis=1, keepdims=True))

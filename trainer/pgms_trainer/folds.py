@@ -1,11 +1,11 @@
 """Splits that keep what is scored out of what is fitted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .recording import Recording
+from .recording import Flags, Recording
 
 FOLD_COUNT = 5
 _TRAINING_SHARE = 2 / 3
@@ -25,9 +25,11 @@ def split(recordings: Sequence[Recording]) -> tuple[str, list[Fold]]:
 
     paired = [recording for recording in recordings if len(recording.pairs)]
     people = np.array([recording.person for recording in paired for _ in range(len(recording.pairs))])
+    if len(set(people)) < FOLD_COUNT and not recordings[0].timed:
+        return "five folds at random, with the starter's tracker constants", _at_random(paired)
     if len(set(people)) < FOLD_COUNT:
         method = "split by time (under five people): trained on each person's first two thirds of pairs"
-        return method, [_by_time(paired)]
+        return method, [by_time(paired)]
     folds = []
     for _, rows in GroupKFold(FOLD_COUNT).split(people, groups=people):
         held_out = set(people[rows])
@@ -37,10 +39,29 @@ def split(recordings: Sequence[Recording]) -> tuple[str, list[Fold]]:
                 [(recording, None) for recording in paired if recording.person in held_out],
             )
         )
-    return "five folds by person", folds
+    return "five folds by person" + (
+        "" if recordings[0].timed else ", with the starter's tracker constants"
+    ), folds
 
 
-def _by_time(recordings: list[Recording]) -> Fold:
+def _at_random(tables: list[Recording]) -> list[Fold]:
+    random = np.random.default_rng(0)
+    drawn = [(each, random.permutation(len(each.sensor)) % FOLD_COUNT) for each in tables]
+
+    def part(table: Recording, chosen: Flags) -> Recording:
+        return replace(table, sensor=table.sensor.rows(chosen), sticks=table.sticks.rows(chosen))
+
+    return [
+        Fold(
+            [part(each, fold != number) for each, fold in drawn],
+            [(part(each, fold == number), None) for each, fold in drawn if (fold == number).any()],
+        )
+        for number in range(FOLD_COUNT)
+    ]
+
+
+def by_time(recordings: list[Recording]) -> Fold:
+    """Each person's first two thirds of pairs, against the rest. Every recording must have a pair."""
     times_s: dict[str, list[int]] = {}
     for recording in recordings:
         times_s.setdefault(recording.person, []).extend(recording.sensor.time_s[recording.pairs.reading])

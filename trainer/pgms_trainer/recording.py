@@ -2,8 +2,8 @@
 
 import bisect
 import hashlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, timezone
 from functools import cached_property
 from typing import Any
@@ -11,15 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pgms_device.glucose import HI, to_text
+from pgms_device.context import FOODS
+from pgms_device.glucose import HI
 from pgms_device.history import SHORTEST_WINDOW_S
-
-from .files import as_cell, csv_text
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+TIMED_PARTS = ("sensor", "sticks", "context", "diary", "channels")
+# Grams, kilocalories, a glycaemic index, and insulin: units, long-acting units, and units an hour.
+DIARY = (*FOODS, "sugar", "gi", "bolus", "basal", "basal_rate")
+CHANNEL = "channel_"
+# The only channel of a sensor that gives one uncalibrated signal.
+SIGNAL = CHANNEL + "signal"
+ALWAYS_S = 2**62
 EPOCH = datetime(1970, 1, 1)
 # What a sensor's LO and HI count as when it gives no number: the usual limits of a CGM.
 _LO_SCORE_MGDL = 40.0
@@ -40,8 +46,43 @@ class Series:
     def __iter__(self) -> Iterator[tuple[int, float]]:
         return zip(self.time_s.tolist(), self.mgdl.tolist(), strict=True)
 
-    def before(self, time_s: int) -> "Series":
-        return Series(self.time_s[self.time_s < time_s], self.mgdl[self.time_s < time_s])
+    def rows(self, chosen: Flags) -> "Series":
+        return Series(self.time_s[chosen], self.mgdl[chosen])
+
+    def joined(self, other: "Series") -> "Series":
+        time_s = np.concatenate([self.time_s, other.time_s])
+        order = np.argsort(time_s, kind="stable")
+        return Series(time_s[order], np.concatenate([self.mgdl, other.mgdl])[order])
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Named numbers in time order: a row for each time, NaN where a name has no value."""
+
+    names: tuple[str, ...] = ()
+    time_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    @staticmethod
+    def of(rows: Iterable[tuple[int, Mapping[str, float]]]) -> "Columns":
+        ordered = sorted((row for row in rows if row[1]), key=lambda row: row[0])
+        names = tuple(sorted({name for _, values in ordered for name in values}))
+        values = np.array([[row.get(name, np.nan) for name in names] for _, row in ordered], dtype=np.float64)
+        time_s = np.array([row[0] for row in ordered], dtype=np.int64)
+        return Columns(names, time_s, values.reshape(len(ordered), len(names)))
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __iter__(self) -> Iterator[tuple[int, dict[str, float]]]:
+        for time_s, row in zip(self.time_s.tolist(), self.values.tolist(), strict=True):
+            yield time_s, {name: value for name, value in zip(self.names, row, strict=True) if value == value}
+
+    def column(self, name: str) -> Floats:
+        return self.values[:, self.names.index(name)] if name in self.names else np.full(len(self), np.nan)
+
+    def rows(self, chosen: Flags) -> "Columns":
+        return Columns(self.names, self.time_s[chosen], self.values[chosen])
 
 
 @dataclass(frozen=True)
@@ -60,6 +101,19 @@ class WallClock:
         offset_s = self.offsets[max(at - 1, 0)][1] if self.offsets else 0
         shown = EPOCH + timedelta(seconds=time_s + offset_s)
         return shown.replace(tzinfo=timezone(timedelta(seconds=offset_s))) if self.zoned else shown
+
+    def local_s(self, time_s: Ints) -> Ints:
+        """The times that the file showed, counted as if they were UTC."""
+        from_s, offsets_s = np.array(self.offsets or [(0, 0)]).T
+        return np.asarray(
+            time_s + offsets_s[np.maximum(np.searchsorted(from_s, time_s, side="right") - 1, 0)]
+        )
+
+    def steady_s(self, local_s: Ints) -> Ints:
+        """The inverse. A time in a repeated hour is taken for the second pass."""
+        from_s, offsets_s = np.array(self.offsets or [(0, 0)]).T
+        at = np.searchsorted(from_s + offsets_s, local_s, side="right") - 1
+        return np.asarray(local_s - offsets_s[np.maximum(at, 0)])
 
     def text(self, time_s: int) -> str:
         return self.local(time_s).isoformat()
@@ -88,6 +142,12 @@ class Journalled:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """`context` holds what wearables measured, and `diary` the amounts of food and insulin in DIARY.
+
+    With `channels`, `sensor` has their times, and its values are NaN until a model has turned them into
+    glucose. A recording that is not `timed` is a table of unrelated pairs, and its times mean nothing.
+    """
+
     name: str
     person: str
     sensor: Series
@@ -97,6 +157,10 @@ class Recording:
     person_stated: bool = True
     synthetic: bool = False
     journal: Journalled | None = None
+    context: Columns = field(default_factory=Columns)
+    diary: Columns = field(default_factory=Columns)
+    channels: Columns = field(default_factory=Columns)
+    timed: bool = True
 
     @cached_property
     def interval_s(self) -> int:
@@ -127,9 +191,14 @@ class Recording:
         return np.nan_to_num(self.sensor.mgdl, neginf=_LO_SCORE_MGDL, posinf=_HI_SCORE_MGDL)
 
     def before(self, time_s: int) -> "Recording":
-        return replace(
-            self, sensor=self.sensor.before(time_s), sticks=self.sticks.before(time_s), journal=None
-        )
+        return self.between(-ALWAYS_S, time_s)
+
+    def between(self, from_s: int, until_s: int) -> "Recording":
+        parts = {name: getattr(self, name) for name in TIMED_PARTS}
+        inside = {
+            name: part.rows((part.time_s >= from_s) & (part.time_s < until_s)) for name, part in parts.items()
+        }
+        return replace(self, journal=None, **inside)
 
     def fingerprints(self) -> set[str]:
         """Short hashes that recognise this person's ID or these pairs again, and hold neither."""
@@ -138,15 +207,3 @@ class Recording:
             values = self.sticks.mgdl[self.pairs.stick], self.raw_mgdl[self.pairs.reading]
             marks.append(" ".join(f"{value:.0f}" for side in values for value in side[:_FINGERPRINT_PAIRS]))
         return {hashlib.sha256(mark.encode()).hexdigest()[:8] for mark in marks}
-
-
-def to_csv(recordings: Iterable[Recording]) -> str:
-    """Recordings in our own format."""
-    rows = []
-    for recording in recordings:
-        labels = [as_cell(recording.person), as_cell(recording.name), str(int(recording.synthetic))]
-        timed = [(time_s, [to_text(value), ""]) for time_s, value in recording.sensor]
-        timed += [(time_s, ["", to_text(value)]) for time_s, value in recording.sticks]
-        timed.sort(key=lambda row: row[0])
-        rows += [[recording.clock.text(time_s), *cells, *labels] for time_s, cells in timed]
-    return csv_text(["time", "sensor", "reference", "person", "recording", "synthetic"], rows)

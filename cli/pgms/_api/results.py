@@ -1,6 +1,7 @@
 """A finished study as figures and files."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,12 +10,12 @@ from pgms_sim.study import Study
 from pgms_trainer.errors import InputError
 from pgms_trainer.files import check_folder, write_atomically
 
-from .._text import Units
+from .._text import SYNTHETIC, Units
 from .arguments import Place, Result
 
 _MARKS = {
     "readings.csv": ",".join(COLUMNS).encode(),
-    "figures.json": b'"sticks_given"',
+    "figures.json": b'"sticks_given"|"kind": "pgms-',
     "report.html": b"<title>PGMS",
 }
 _ENOUGH_PAIRS = 30
@@ -29,7 +30,7 @@ def output_folder(out: Place | None) -> Path | None:
     for name, mark in _MARKS.items():
         if (path := Path(out) / name).exists():
             with path.open("rb") as file:
-                if mark not in file.read(1024):
+                if not re.search(mark, file.read(1024)):
                     raise InputError(f"{path}: is no PGMS result, and is left as it is; choose another --out")
     return Path(out)
 
@@ -42,15 +43,21 @@ def publish(study: Study, title: str, facts: Result, folder: Path | None, units:
         from .._report.accuracy import render  # Matplotlib is slow to load
 
         page = render(title, study, result, units)
-        write_atomically(folder / "readings.csv", readings_csv(study.replays).encode(errors="replace"))
-        write_atomically(folder / "figures.json", json.dumps(result, indent=1).encode() + b"\n")
-        write_atomically(folder / "report.html", page.encode(errors="replace"))
+        write_results(folder, result, page, {"readings.csv": readings_csv(study.replays)})
     return result
+
+
+def write_results(folder: Path, result: Result, page: str, tables: dict[str, str] | None = None) -> None:
+    files = (tables or {}) | {"figures.json": json.dumps(result, indent=1) + "\n", "report.html": page}
+    for name, text in files.items():
+        write_atomically(folder / name, text.encode(errors="replace"))
 
 
 def _cautions(result: Result) -> Iterator[str]:
     if result["synthetic"]:
-        yield "Synthetic data: these figures say nothing about a real sensor."
+        yield SYNTHETIC
+    if not result["timed"]:
+        yield "With no times, no person's own error can be learned or taken out, so a curve may pull lows up."
     if not result["methods"]:
         return
     raw, ours = result["methods"]["raw"], result["methods"]["pgms"]

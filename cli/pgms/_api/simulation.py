@@ -59,7 +59,7 @@ def simulate(
                 study.add(replay_journal(recording, firmware_model, dict(settings or {}), run))
             else:
                 study.add(replay(recording, firmware_model, study.settings, study.stick_every_s, run))
-    seen = _seen_in_training(bundle, recordings)
+    seen = seen_in_training(bundle, recordings)
     facts: Result = {
         "method": "replayed with "
         + ("the starter" if bundle is None else f"bundle {bundle.hash[:12]} ({backend})"),
@@ -67,7 +67,7 @@ def simulate(
         "seen_in_training": seen,
         "runtime": runtime,
         "as_journalled": bool(journals),
-        "cautions": _cautions(bundle, recordings, seen),
+        "cautions": bundle_cautions(bundle, recordings, seen),
     }
     facts["method"] += " in MicroPython" if runtime == "micropython" else ""
     others = {name for each in journals for name in each.bundles} - {bundle.hash if bundle else "starter"}
@@ -87,15 +87,17 @@ def _runtime(name: str, bundle: Bundle | None) -> Iterator[Runtime]:
     with tempfile.TemporaryDirectory() as folder:
         for path, data in bytecode(set()).items():
             write_atomically(Path(folder) / path, data)
-        yield MicroPythonRuntime(Path(folder), bundle.table if bundle else b"")
+        yield MicroPythonRuntime(
+            Path(folder), bundle.compact() if bundle else None, bundle.table if bundle else b""
+        )
 
 
-def _seen_in_training(bundle: Bundle | None, recordings: list[Recording]) -> list[str]:
+def seen_in_training(bundle: Bundle | None, recordings: list[Recording]) -> list[str]:
     marks = set(bundle.manifest["trained_on"]["fingerprints"]) if bundle else set()
     return sorted({each.person for each in recordings if each.fingerprints() & marks})
 
 
-def _cautions(bundle: Bundle | None, recordings: list[Recording], seen: list[str]) -> list[str]:
+def bundle_cautions(bundle: Bundle | None, recordings: list[Recording], seen: list[str]) -> list[str]:
     cautions = []
     if seen:
         who = f"Person {seen[0]} was" if len(seen) == 1 else f"{len(seen)} of these people were"

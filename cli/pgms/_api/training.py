@@ -1,28 +1,31 @@
 """Fit, export and cross-validate."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 from pgms_device.model import Model
 from pgms_export.bundle import Bundle, load, replaceable_files
-from pgms_export.packing import pack
+from pgms_export.errors import ParityError
 from pgms_export.table_builder import DEFAULT_MAX_BYTES, with_table
 from pgms_sim.study import Study
-from pgms_trainer import folds
-from pgms_trainer.errors import InputError
-from pgms_trainer.fitting.fit import TooFewPairs, fit, fit_tracker_alone
+from pgms_trainer.fitting.fit import TooFewPairs, fit_tracker_alone
+from pgms_trainer.fitting.recipe import Recipe
 from pgms_trainer.recording import Recording
 from pgms_trainer.schedule import TWELVE_HOURS_S
 
 from .._text import units_of
 from .arguments import Place, Progress, Result, log, seconds_of, settings_of, tracked
 from .data import Data, recordings_of
+from .fitting import training, warn_of_rows
 from .results import output_folder, publish
 
 _KEPT_FIGURES = ("pairs", "mard_pct", "raw_mard_pct", "within_20_pct", "range_coverage_pct")
 _KEPT_COUNTS = ("lows", "lows_alerted", "false_low_alerts")
+_BOARD_LIMIT_POINTS = 0.2
+# With fewer, one pair at which only one of the two shows a number decides the comparison.
+_PAIRS_TO_COMPARE = 200
 
 
 def train(
@@ -32,6 +35,7 @@ def train(
     stick_every: timedelta = timedelta(seconds=TWELVE_HOURS_S),
     max_bytes: int = DEFAULT_MAX_BYTES,
     settings: Mapping[str, int] | None = None,
+    recipe: Recipe | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Fit on all of `data` and write a verified bundle. The same input gives the same bundle.
@@ -42,24 +46,17 @@ def train(
     study = Study(settings_of(settings), seconds_of(stick_every))
     replaceable_files(Path(out))
     recordings = recordings_of(data)
-
-    def bundle_of(training: Sequence[Recording]) -> Bundle:
-        return pack(fit(training, study.settings, _range_schedule_s(study)), training, max_bytes)
-
-    [bundle] = [bundle_of(each) for each in tracked([recordings], "Fitting", progress)]
-    held_out, accuracy = None, None
-    try:
-        facts = _cross_validate(study, recordings, lambda part: {"pgms": bundle_of(part).model()}, progress)
-    except TooFewPairs:
-        log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
-    else:
-        held_out = publish(study, "", facts, None, units_of("mg/dL"))
-        figures = held_out["methods"]["pgms"]
-        accuracy = {key: figures[key] and round(figures[key], 2) for key in _KEPT_FIGURES + _KEPT_COUNTS}
-        accuracy |= {"method": facts["method"], "stick_every_h": held_out["stick_every_h"]}
-    bundle = replace(bundle, manifest=bundle.manifest | {"accuracy": accuracy})
-    bundle.save(Path(out))
-    return _facts(bundle) | {"held_out": held_out}
+    with training(study, recordings, recipe, Path(out), progress) as trainer:
+        trainer.max_bytes = max_bytes
+        [bundle] = [trainer.bundle_of(each) for each in tracked([recordings], "Fitting", trainer.progress)]
+        try:
+            held_out = publish(study, "", trainer.cross_validate(recordings), None, units_of("mg/dL"))
+        except TooFewPairs:
+            log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
+            held_out = None
+        bundle = replace(bundle, manifest=bundle.manifest | {"accuracy": held_out and _accuracy(held_out)})
+        bundle.save(Path(out))
+    return _facts(bundle) | {"embeds_rows": warn_of_rows(bundle), "held_out": held_out}
 
 
 def export(bundle: Place, *, max_bytes: int = DEFAULT_MAX_BYTES) -> Result:
@@ -75,50 +72,47 @@ def evaluate(
     out: Place | None = None,
     stick_every: timedelta | None = None,
     settings: Mapping[str, int] | None = None,
+    recipe: Recipe | None = None,
     units: str = "mg/dL",
     progress: Progress | None = None,
 ) -> Result:
     """Cross-validate by person: each fold is trained, exported and replayed through the firmware.
 
-    The arguments and the result are those of `simulate`.
+    The other arguments and the result are those of `simulate`.
     """
     study = Study(settings_of(settings), seconds_of(stick_every))
     folder, shown_units = output_folder(out), units_of(units)
+    recordings = recordings_of(data)
+    with training(study, recordings, recipe, folder, progress) as trainer:
 
-    def models_of(training: Sequence[Recording]) -> dict[str, Model]:
-        arguments = training, study.settings, _range_schedule_s(study)
-        bundle = pack(fit(*arguments), training, DEFAULT_MAX_BYTES)
-        return {
-            "tracker": fit_tracker_alone(*arguments),
-            "pgms_onnx": bundle.model("onnx"),
-            "pgms": bundle.model(),
-        }
+        def models_of(part: Sequence[Recording]) -> dict[str, Model]:
+            models = trainer.models_of(part, with_onnx=True)
+            if not part[0].timed:
+                return models
+            return {"tracker": fit_tracker_alone(part, study.settings, trainer.range_schedule_s)} | models
 
-    facts = _cross_validate(study, recordings_of(data), models_of, progress)
-    return publish(study, "Cross-validation", facts, folder, shown_units)
-
-
-def _cross_validate(
-    study: Study,
-    recordings: list[Recording],
-    models_of: Callable[[Sequence[Recording]], dict[str, Model]],
-    progress: Progress | None,
-) -> Result:
-    if not any(len(recording.pairs) for recording in recordings):
-        raise InputError("no finger-stick pairs with a reading, so there is nothing to fit or score")
-    method, parts = folds.split(recordings)
-    for fold in tracked(parts, "Cross-validating", progress):
-        study.add_fold(fold, models_of)
-    return {"method": method, "cautions": []}
+        return publish(
+            study, "Cross-validation", trainer.cross_validate(recordings, models_of), folder, shown_units
+        )
 
 
-def _range_schedule_s(study: Study) -> int:
-    return TWELVE_HOURS_S if study.stick_every_s is None else study.stick_every_s
+def _accuracy(held_out: Result) -> Result:
+    figures = held_out["methods"]["pgms"]
+    apart = abs(figures["mard_pct"] - held_out["methods"].get("pgms_onnx", figures)["mard_pct"])
+    if apart > _BOARD_LIMIT_POINTS and figures["pairs"] >= _PAIRS_TO_COMPARE:
+        raise ParityError(
+            f"on held-out pairs the board's model is {apart:.2f} MARD points from ONNX "
+            f"(limit {_BOARD_LIMIT_POINTS}); nothing was written. Choose a smoother --family"
+        )
+    accuracy = {key: figures[key] and round(figures[key], 2) for key in _KEPT_FIGURES + _KEPT_COUNTS}
+    return accuracy | {"method": held_out["method"], "stick_every_h": held_out["stick_every_h"]}
 
 
 def _facts(bundle: Bundle) -> Result:
-    facts = {
-        key: bundle.manifest[key] for key in ("shared", "clusters", "tracker", "table", "onnx_difference")
-    }
-    trained_on = {key: value for key, value in bundle.manifest["trained_on"].items() if key != "fingerprints"}
-    return {"bundle": bundle.hash, "trained_on": trained_on, **facts}
+    manifest = bundle.manifest
+    facts = {key: manifest[key] for key in ("shared", "clusters", "tracker", "table", "onnx_difference")}
+    trained_on = {key: value for key, value in manifest["trained_on"].items() if key != "fingerprints"}
+    context = manifest.get("context_study")
+    if context:
+        context = context | {key: manifest.get("context", {}).get(key) for key in ("clusters", "network")}
+    return {"bundle": bundle.hash, "trained_on": trained_on, **facts, "context": context}

@@ -9,8 +9,8 @@ from pgms_device.drivers import ROLES
 
 from .._text import printable, units_of
 from . import options as shared
-from .desktop import print_csv
 from .options import Commands, Options, Parser, command
+from .output import print_text, run
 
 _RUN_KEYS = ("state", "model", "backend", "console", "alert_command", "buzzer_pin", "button_pin")
 
@@ -77,12 +77,8 @@ def _add_port(parser: Parser) -> None:
 
 
 def _flash(options: Options) -> None:
-    from . import terminal
-
-    chosen = {name: getattr(options, name) for name in ("model", "port", "out", "board", "meter", "units")}
-    with terminal.progress() as progress:
-        result = pgms.flash(settings=dict(options.set), progress=progress, **chosen)
-    terminal.show(result, options, terminal.flashed)
+    passed = "model", "port", "out", "board", "meter", "units"
+    run(pgms.flash, options, "flashed", *passed, settings=dict(options.set))
 
 
 def _run(options: Options) -> None:
@@ -123,11 +119,11 @@ def _send(options: Options) -> None:
 
 
 def _journal(options: Options) -> None:
-    print_csv(pgms.journal(port=options.port))
+    print_text(pgms.journal(port=options.port))
 
 
 def _download(options: Options) -> None:
-    print_csv(pgms.download(options.device, options.port, wait_s=options.wait.total_seconds()))
+    print_text(pgms.download(options.device, options.port, wait_s=options.wait.total_seconds()))
 
 
 def _ports(options: Options) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pgms_trainer.errors import InputError, PgmsError
 
 from .._text import NOT_MEDICAL, printable
-from . import desktop, live, simulators
+from . import desktop, live, simulators, training
 
 
 class _Version(argparse.Action):
@@ -37,6 +37,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     desktop.add_commands(commands)
+    training.add_commands(commands)
     live.add_commands(commands)
     simulators.add_commands(commands)
     return top

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import TypeAlias
 
+import pgms
 from pgms_trainer.errors import InputError
 
 from .._text import units_of
@@ -48,6 +49,17 @@ def assignment(text: str) -> tuple[str, float]:
     return name.strip(), int(number) if number.is_integer() else number
 
 
+def names(text: str) -> list[str]:
+    return [name.strip().lower() for name in text.split(",") if name.strip()]
+
+
+def _mapping(text: str) -> tuple[str, str]:
+    name, _, heading = text.partition("=")
+    if not heading.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=HEADING, such as sensor=Glucose")
+    return name.strip().lower(), heading
+
+
 def _units(text: str) -> str:
     try:
         return units_of(text).name
@@ -56,13 +68,36 @@ def _units(text: str) -> str:
 
 
 def add_data(parser: Parser, optional_help: str = "") -> None:
-    what = optional_help or "a recording or a journal, or a folder of them"
+    what = optional_help or "recordings, exports or journals, or folders of them"
     parser.add_argument("data", nargs="*" if optional_help else "+", metavar="DATA", help=what)
-    parser.add_argument(
-        "--tz", metavar="ZONE", help="the zone of times that have none, such as Europe/Berlin"
-    )
-    parser.add_argument("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2024")
-    parser.add_argument("--verbose", action="store_true", help="list every value that is left out")
+    add = parser.add_argument_group("reading files").add_argument
+    add("--tz", metavar="ZONE", help="the zone of times that have none, such as Europe/Berlin")
+    add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2024")
+    add("--file-units", type=_units, metavar="UNITS", help="mg/dL or mmol/L, for headings that give none")
+    what = "an unknown table's heading for a column of ours, such as sensor=Glucose; may be repeated"
+    add("--column", type=_mapping, action="append", default=[], metavar="NAME=HEADING", help=what)
+    add("--raw", action="store_true", help="take the sensor's uncalibrated signal")
+    add("--person", metavar="ID", help="keep this person alone")
+    add("--verbose", action="store_true", help="list every value that is left out")
+
+
+def read_data(options: Options) -> "pgms.Data":
+    named = {name: getattr(options, name) for name in ("tz", "date_order", "file_units", "raw", "person")}
+    return pgms.read(*options.data, columns=dict(options.column), **named)
+
+
+def add_out(parser: Parser, default: str) -> None:
+    parser.add_argument("--out", default=default, metavar="DIR", help=f"where to write (default: {default})")
+
+
+def add_schedule(parser: Parser, default: str | None, otherwise: str = "whenever it asks") -> None:
+    what = f"hand the device a finger-stick this often (default: {default or otherwise})"
+    parser.add_argument("--stick-every", type=duration, default=default, metavar="TIME", help=what)
+
+
+def add_figures(parser: Parser) -> None:
+    add_units(parser)
+    add_json(parser)
 
 
 def add_settings(parser: Parser) -> None:
@@ -83,7 +118,7 @@ def add_json(parser: Parser) -> None:
 
 
 def add_virtual_sensor(parser: Parser) -> None:
-    what = "cgm, noninvasive-17 (the default) or noninvasive-24"
+    what = "cgm, noninvasive-17 (the default), noninvasive-24 or noninvasive-wrist"
     parser.add_argument("--sensor", default="noninvasive-17", metavar="KIND", help=what)
     what = "change a trait of the virtual sensor, such as noise_sd=0.15; may be repeated"
     parser.add_argument("--trait", type=assignment, action="append", default=[], metavar="NAME=N", help=what)

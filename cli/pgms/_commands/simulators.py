@@ -13,8 +13,7 @@ import pgms
 from pgms_device.drivers import ROLES
 
 from . import options as shared
-from .desktop import read_data
-from .options import Commands, Options, Parser, command
+from .options import Commands, Options, Parser, command, read_data
 
 
 def add_commands(commands: Commands) -> None:

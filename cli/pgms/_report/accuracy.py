@@ -1,37 +1,27 @@
 """The report of `demo`, `simulate` and `evaluate`."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from pgms_sim.replay import Replay
 from pgms_sim.study import Study
 
-from .._text import NOT_MEDICAL, Units, printable
-from . import charts, tables
+from .._text import Units
+from . import charts, page, tables
 
 _TRACES = 6
 
 
 def render(title: str, study: Study, result: tables.Figures, units: Units) -> str:
-    environment = Environment(
-        loader=PackageLoader("pgms._report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["printable"] = printable
     briefs = {each["label"]: each for each in result["by_recording"]}
-    return environment.get_template("accuracy.html").render(
-        title=title,
+    return page.fill(
+        "accuracy.html",
+        title,
+        units,
         result=result,
-        units=units,
         tables=tables,
-        colours=charts.COLOURS,
         trace_days=charts.TRACE_DAYS,
-        not_medical=NOT_MEDICAL,
         traces=[
             (played.recording.name, briefs.get(played.recording.name), charts.trace(played, units))
             for played in _chosen(study.replays, briefs)
+            if played.recording.timed
         ],
         grids=result["methods"] and charts.error_grids(study.scored("raw"), study.scored("pgms"), units),
     )

@@ -21,6 +21,10 @@ def scope(result: Figures) -> str:
     every_h = result["stick_every_h"]
     schedule = "whenever the device asks" if every_h is None else f"every {every_h:g} h"
     schedule = "wherever the journal has one" if result.get("as_journalled") else schedule
+    if not result["timed"]:
+        return (
+            f"{count(result['pairs'], 'pair')} without times, {result['method']}; no finger-stick is given."
+        )
     people = count(result["people"], "person", "people")
     return f"{count(result['pairs'], 'pair')} of {people}, {result['method']}; a finger-stick {schedule}."
 
@@ -45,7 +49,7 @@ def headline(result: Figures, units: Units) -> Table:
         interval = each["mard_interval_pct"]
         mard = pct(each["mard_pct"]) + (f" ({pct(interval[0])}-{pct(interval[1])})" if interval else "")
         errors = [mard, units.text(each["mad_mgdl"], 1), pct(each["within_20_pct"])]
-        rows.append([each["label"], *errors, *_alerts(each), pct(each["range_coverage_pct"])])
+        rows.append([each["label"], *errors, *alerts(each), pct(each["range_coverage_pct"])])
     return Table(header, rows)
 
 
@@ -78,7 +82,7 @@ def groups(title: str, briefs: Iterable[Figures]) -> Table:
     header = [title, "Pairs", "Raw MARD %", "PGMS MARD %", "20/20 %", "Lows alerted", "False alerts"]
     shares = ("raw_mard_pct", "mard_pct", "within_20_pct")
     rows = [
-        [each["label"], str(each["pairs"]), *(pct(each[key]) for key in shares), *_alerts(each)]
+        [each["label"], str(each["pairs"]), *(pct(each[key]) for key in shares), *alerts(each)]
         for each in briefs
     ]
     return Table(header, rows)
@@ -102,7 +106,7 @@ def standards(result: Figures) -> Table:
     return Table(["Limit", "Needed %", "Raw sensor %", "PGMS %"], rows)
 
 
-def _alerts(figures: Figures) -> list[str]:
+def alerts(figures: Figures) -> list[str]:
     return [f"{figures['lows_alerted']} of {figures['lows']}", str(figures["false_low_alerts"])]
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from pgms_device import drivers
 from pgms_device.console import Console
 from pgms_device.journal import Journal
-from pgms_device.model import starter
+from pgms_device.model import Model, starter
 from pgms_device.station import Link, Station
 from pgms_trainer.errors import InputError
 
@@ -37,7 +37,8 @@ log = logging.getLogger("pgms")
 def serve(config: Config, stop: threading.Event) -> None:
     wake = threading.Event()
     with ExitStack() as stack:
-        _stop_on_signals(stop, stack)
+        reload = threading.Event()
+        _heed_signals({signal.SIGTERM: stop, signal.SIGINT: stop, signal.SIGHUP: reload}, stack)
         station = _station(config, wake, stack)
         outputs = Gpio(config.buzzer_pin, config.button_pin, wake, stack), AlertCommand(config.alert_command)
         clients = _listen(config.state / wires.SOCKET_NAME, wake, stack)
@@ -47,10 +48,15 @@ def serve(config: Config, stop: threading.Event) -> None:
         if config.buzzer_pin is None and not config.alert_command:
             log.warning("no buzzer_pin and no alert_command: alerts show only here and in the monitor")
         log.info("Running. Watch it with: pgms monitor --port %s", config.state)
+        if config.model:
+            log.info("After a change to %s, load it with: kill -HUP %d", config.model, os.getpid())
         last_ms, fault = monotonic_ms(), ""
         while not stop.is_set():
             wake.clear()
             _admit(clients, station, wake)
+            if reload.is_set():
+                reload.clear()
+                _reload(station, config)
             now_ms = monotonic_ms()
             wait_ms = station.step(now_ms - last_ms)
             last_ms = now_ms
@@ -68,13 +74,28 @@ def serve(config: Config, stop: threading.Event) -> None:
     log.info("Stopped")
 
 
-def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station:
-    model, source = starter(), ["starter", config.backend]
-    if config.model:
-        from pgms_export.bundle import load  # the starter needs no NumPy
+def _model(config: Config) -> tuple[Model, list[str]]:
+    if not config.model:
+        return starter(), ["starter", config.backend]
+    from pgms_export.bundle import load  # the starter needs no NumPy
 
-        bundle = load(config.model)
-        model, source = bundle.model(config.backend), [bundle.hash, config.backend]
+    bundle = load(config.model)
+    return bundle.model(config.backend), [bundle.hash, config.backend]
+
+
+def _reload(station: Station, config: Config) -> None:
+    try:
+        model, source = _model(config)
+    except (InputError, OSError) as error:
+        log.warning("%s; carrying on with bundle %s", error, station.source[0][:12])
+        return
+    if source != station.source:
+        station.change_model(model, source)
+    log.info("Running bundle %s, in state %s", source[0][:12], station.device.session.progress.state)
+
+
+def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station:
+    model, source = _model(config)
     clock = FileClock(config.clock_file) if config.clock_file else SystemClock()
     for link in config.links:
         wires.check_url(link.port)
@@ -142,7 +163,7 @@ def _admit(clients: queue.SimpleQueue[socket.socket], station: Station, wake: th
             station.consoles.append(Console(station, port))
 
 
-def _stop_on_signals(stop: threading.Event, stack: ExitStack) -> None:
+def _heed_signals(events: dict[int, threading.Event], stack: ExitStack) -> None:
     if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGTERM, signal.SIGINT):
-            stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
+        for number in events:
+            stack.callback(signal.signal, number, signal.signal(number, lambda got, _: events[got].set()))

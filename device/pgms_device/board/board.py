@@ -7,14 +7,12 @@ import time
 import machine
 from machine import I2C, Pin
 
-from .. import drivers, screen
+from .. import compact, drivers, screen
 from ..button import Debouncer
 from ..console import Console
 from ..folder import Folder
 from ..journal import UNREADABLE, Journal
-from ..model import Model, starter
 from ..station import Link, Station
-from ..table import Table
 from .clock import BoardClock
 from .display import Display
 from .ports import UartPort, UsbPort
@@ -59,11 +57,9 @@ class Board:
             self.missing.append("display")
 
     def build(self, folder: str) -> Station:
-        config, model = self._config, starter()
-        if config["model"]:
-            files = Folder(folder)
-            table = Table(files.read("table.bin", 0, files.size_bytes("table.bin")))
-            model = Model(config["model"], table.correct, config["tracker"])
+        config, files = self._config, Folder(folder)
+        table = files.read("table.bin", 0, files.size_bytes("table.bin")) if config["model"] else b""
+        model = compact.load(config["model"], table)
         if "state" not in os.listdir("/pgms"):
             os.mkdir(STATE)
         sizes = os.statvfs(STATE)

@@ -31,24 +31,19 @@ def environment(*folders: Path) -> dict[str, str]:
 
 
 class MicroPythonRuntime:
-    """Runs `feed` on the compiled firmware in `folder`."""
+    """Runs `feed` on the compiled firmware in `folder`, with the model that `spec` and `table` give."""
 
-    def __init__(self, folder: Path, table: bytes) -> None:
+    def __init__(self, folder: Path, spec: dict[str, Any] | None, table: bytes) -> None:
         self._command = [find(), "-m", "run_feed"]
-        self._folder, self._table = folder, table
+        self._folder, self._compact = folder, {"model": spec, "table": table.hex()}
         shutil.copy(feed.__file__, folder)
 
     def __call__(
         self, model: Model, settings: Settings, rows: Sequence[Any], changes: dict[str, int] | None
     ) -> "list[feed.Shown | None]":
-        setup: dict[str, object] = {
-            "name": model.name,
-            "constants": model.constants,
-            "table": self._table.hex(),
-        }
-        setup |= {"settings": settings.values, "changes": changes}
+        setup = self._compact | {"settings": settings.values, "changes": changes}
         if changes is None:
-            rows = [(time_s, kind, str(value_mgdl)) for time_s, kind, value_mgdl in rows]
+            rows = [(*row[:2], str(row[2]) if isinstance(row[2], float) else row[2]) for row in rows]
         text = "".join(json.dumps(line) + "\n" for line in (setup, *rows))
         done = subprocess.run(
             self._command, input=text, env=environment(self._folder, INSIDE), capture_output=True, text=True

@@ -85,6 +85,10 @@ class Instrument(ABC):
         if result.kind in self.kinds:
             self._store(result, {})
 
+    def set_context(self, time_s: int, values: dict[str, float]) -> None:
+        """For a strap or a `line` sender. An absent name has no value; no names at all means not worn."""
+        self._store(Result(time_s, 0, "context"), dict(values))
+
     def receive(self, data: bytes, now_s: int) -> bytes:
         """Take bytes from the host, cut up in any way, and return the device's answer."""
         output = bytearray()
@@ -148,7 +152,3 @@ class Instrument(ABC):
 
 class ContextInstrument(Instrument):
     kinds: tuple[str, ...] = ()
-
-    def set_context(self, time_s: int, values: dict[str, float]) -> None:
-        """Take a measurement. An absent name has no value; no names at all means not worn."""
-        self._store(Result(time_s, 0, "context"), dict(values))

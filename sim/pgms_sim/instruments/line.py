@@ -47,9 +47,12 @@ class LineSender(Instrument):
     def _send_oldest(self, now_s: int) -> bytes:
         record = self._in_flight = self._memory[0]
         age_s = max(now_s - record.time_s, 0)
-        return line(f"{self._letter},{record.number % SEQUENCE_COUNT},{age_s},{self._payload(record)}")
+        letter = "C" if record.kind == "context" else self._letter
+        return line(f"{letter},{record.number % SEQUENCE_COUNT},{age_s},{self._payload(record)}")
 
     def _payload(self, record: Record) -> str:
+        if record.kind == "context":
+            return ",".join(f"{name}={_decimal(value, 3)}" for name, value in record.context.items())
         return {LO: "LO", HI: "HI"}.get(record.value_mgdl) or _decimal(record.value_mgdl, 1)
 
 
@@ -63,6 +66,3 @@ class LineSensor(LineSender):
 
 class LineContext(LineSender, ContextInstrument):
     _letter = "C"
-
-    def _payload(self, record: Record) -> str:
-        return ",".join(f"{name}={_decimal(value, 3)}" for name, value in record.context.items())

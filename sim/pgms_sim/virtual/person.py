@@ -14,7 +14,8 @@ _MEALS = ((30, 50), (330, 70), (720, 75))
 _BEDTIME_MIN = 930
 _EFFECT_MIN = 360
 _TREATED_UNDER_MGDL = 62
-_RESCUE_G = 18
+_RESCUE_G = 18.0
+_G_PER_UNIT = 10
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Life:
 
     blood_mgdl: Floats
     stick_min: Ints
+    diary: list[tuple[int, dict[str, float]]]
 
 
 def wander(random: Generator, count: int, tau_steps: float) -> Floats:
@@ -38,12 +40,13 @@ def live(random: Generator, days: int) -> Life:
     mgdl_per_g = random.uniform(2.8, 4.2)
     insulin = insulin_activity(random.uniform(65, 85))
     rate_mgdl = np.concatenate([0.18 * wander(random, count, 180), np.zeros(2 * _EFFECT_MIN)])
-    doses_g, stick_min = {}, []
+    doses_g, stick_min, diary = {}, [], []
     for morning in range(0, count, _DAY_MIN):
         for usual_min, usual_g in _MEALS:
             at = morning + usual_min + int(random.integers(-25, 45))
             grams = usual_g * random.lognormal(0, 0.3)
             rate_mgdl[at : at + _EFFECT_MIN] += grams * mgdl_per_g * _absorption(random.uniform(30, 50))
+            diary.append((at, {"carbs": float(round(grams))}))
             # Misjudged carbohydrate is what makes the highs and the lows.
             doses_g[at] = grams * random.lognormal(-0.1, 0.28)
             stick_min += [at, at + int(random.integers(90, 150))]
@@ -54,15 +57,17 @@ def live(random: Generator, days: int) -> Life:
         if minute in doses_g:
             dose_mgdl = max(doses_g[minute] * mgdl_per_g + 0.5 * (value_mgdl - fasting_mgdl), 0)
             rate_mgdl[minute + 10 : minute + 10 + _EFFECT_MIN] -= dose_mgdl * insulin
+            diary.append((minute, {"bolus": round(dose_mgdl / mgdl_per_g / _G_PER_UNIT, 1)}))
         if value_mgdl < _TREATED_UNDER_MGDL and minute >= treated_until:
             rate_mgdl[minute + 10 : minute + 10 + _EFFECT_MIN] += _RESCUE_G * mgdl_per_g * _absorption(15)
             stick_min.append(minute + 5)
+            diary.append((minute + 10, {"carbs": _RESCUE_G}))
             treated_until = minute + 45
         # The body resists a fall ever more as glucose nears 35.
         rate = rate_mgdl[minute] * (min((value_mgdl - 35) / 45, 1) if rate_mgdl[minute] < 0 else 1)
         blood_mgdl[minute] = value_mgdl = value_mgdl + rate + (fasting_mgdl - value_mgdl) / 300
     sticks = np.unique(stick_min)
-    return Life(blood_mgdl, sticks[sticks < count])
+    return Life(blood_mgdl, sticks[sticks < count], diary)
 
 
 def insulin_activity(peak_min: float) -> Floats:

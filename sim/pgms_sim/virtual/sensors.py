@@ -12,6 +12,7 @@ from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
 from pgms_trainer.errors import InputError
 from pgms_trainer.recording import Floats, Ints
 
+from .body import Body
 from .person import wander
 
 _RANGE_MGDL = (40, 500)
@@ -23,15 +24,18 @@ _LIMITS = {
     "slope": (0, 2),
     "drift_h": (1, 1000),
     "noise_min": (1, 600),
+    "per_degree": (-0.2, 0.2),
+    "per_g": (-1, 1),
 }
 
 
 @dataclass(frozen=True)
 class SensorTraits:
-    """log(reading / 150) = bias + slope * log(lagged glucose / 150) + drift + noise.
+    """log(reading / 150) = bias + slope * log(lagged glucose / 150) + drift + noise + context.
 
     Each person draws a bias and a slope with the `_sd` spreads. A tracker can learn those two, and
-    part of the drift, but none of the noise.
+    part of the drift, but none of the noise. `per_degree` and `per_g` are its sensitivities to skin
+    temperature and to activity.
     """
 
     interval_min: float
@@ -44,12 +48,15 @@ class SensorTraits:
     drift_h: float
     noise_sd: float
     noise_min: float
+    per_degree: float = 0
+    per_g: float = 0
 
 
 SENSORS = {
     "cgm": SensorTraits(5, 9, -0.02, 0.10, 0.97, 0.05, 0.06, 100, 0.045, 25),
     "noninvasive-17": SensorTraits(5, 12, 0.0, 0.16, 0.85, 0.07, 0.07, 72, 0.075, 25),
     "noninvasive-24": SensorTraits(5, 15, 0.04, 0.21, 0.75, 0.08, 0.09, 72, 0.09, 25),
+    "noninvasive-wrist": SensorTraits(5, 12, 0.0, 0.16, 0.85, 0.07, 0.07, 72, 0.06, 25, 0.05, -0.5),
 }
 
 
@@ -66,7 +73,7 @@ def traits_of(sensor: str, changes: Mapping[str, float]) -> SensorTraits:
     return replace(SENSORS[sensor], **changes)
 
 
-def sense(random: Generator, blood_mgdl: Floats, traits: SensorTraits) -> tuple[Ints, Floats]:
+def sense(random: Generator, blood_mgdl: Floats, body: Body, traits: SensorTraits) -> tuple[Ints, Floats]:
     """The minutes at which the sensor reads, and its readings."""
     kept = np.exp(-1 / (traits.lag_min * random.lognormal(0, 0.25) + 1e-9))
     tissue_mgdl = lfilter([1 - kept], [1, -kept], blood_mgdl, zi=[kept * blood_mgdl[0]])[0]
@@ -75,6 +82,7 @@ def sense(random: Generator, blood_mgdl: Floats, traits: SensorTraits) -> tuple[
     level = random.normal(traits.slope, traits.slope_sd) * np.log(tissue_mgdl[minutes] / PIVOT_MGDL)
     level += random.normal(traits.bias, traits.bias_sd)
     level += traits.drift_sd * wander(random, len(minutes), 60 * traits.drift_h / step_min)
+    level += traits.per_degree * body.warmth_c[minutes] + traits.per_g * body.motion_g[minutes]
     # Sensors filter their own noise, so it is smooth from one reading to the next.
     noise = np.convolve(wander(random, len(minutes) + 2, traits.noise_min / step_min), [1 / 3] * 3, "valid")
     return minutes, _within((PIVOT_MGDL * np.exp(level + traits.noise_sd * noise)).round(), *_RANGE_MGDL)

@@ -1,18 +1,22 @@
 """Training pairs, with features from the firmware's own code."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
+from heapq import merge
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pgms_device.context import FOODS, SHIFT_LIMIT, Context
 from pgms_device.features import Features, Sample
 from pgms_device.settings import Settings
 from pgms_device.tracker import population_terms
 
 from ..curve import Inputs, inputs_of
-from ..recording import Floats, Ints, Recording
+from ..recording import Flags, Floats, Ints, Recording
 
 # The likelihood costs the cube of a block's length, and pairs this far apart say little about drift.
 _BLOCK_PAIRS = 120
@@ -25,18 +29,39 @@ _known_samples: WeakKeyDictionary[Recording, dict[_SettingsKey, list[Sample]]] =
 
 @dataclass(frozen=True)
 class Examples:
-    """Pairs that may be learned from, in time order within each recording."""
+    """Pairs that may be learned from, in time order within each recording.
+
+    `context` has a column for each context input; a row is NaN if any of them was missing.
+    """
 
     samples: list[Sample]
     stick_mgdl: Floats
     recording: Ints
     person: Ints
+    context: Floats
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def _column(self, name: str) -> Floats:
         return np.array([getattr(sample, name) for sample in self.samples], dtype=np.float64)
+
+    def rows(self, chosen: Flags) -> "Examples":
+        samples = [sample for sample, keep in zip(self.samples, chosen, strict=True) if keep]
+        return Examples(
+            samples,
+            self.stick_mgdl[chosen],
+            self.recording[chosen],
+            self.person[chosen],
+            self.context[chosen],
+        )
+
+    def with_shifts(self, shifts: Floats) -> "Examples":
+        """As a device with a context model would see them. NaN: no context."""
+        samples = [copy(sample) for sample in self.samples]
+        for sample, shift in zip(samples, np.clip(shifts, -SHIFT_LIMIT, SHIFT_LIMIT).tolist(), strict=True):
+            sample.context_milli = round(1000 * shift) if shift == shift else None
+        return replace(self, samples=samples)
 
     @cached_property
     def sensor_mgdl(self) -> Floats:
@@ -70,24 +95,49 @@ class Examples:
     @cached_property
     def fold(self) -> Ints:
         """Folds for choosing among models: by person, or by stretches of time if people are few."""
-        if len(set(self.person.tolist())) >= _INNER_FOLDS:
-            return self.person % _INNER_FOLDS
+        if self.folds_by_person:
+            return np.unique(self.person, return_inverse=True)[1] % _INNER_FOLDS
         return np.concatenate([np.arange(len(run)) * _INNER_FOLDS // len(run) for run in self.runs])
 
+    @property
+    def folds_by_person(self) -> bool:
+        return len(set(self.person.tolist())) >= _INNER_FOLDS
 
-def collect(recordings: Sequence[Recording], settings: Settings) -> Examples:
+
+def collect(recordings: Sequence[Recording], settings: Settings, context: Sequence[str] = ()) -> Examples:
     """Pairs in warm-up, or at a sensor's LO or HI, are left out as the device leaves them out."""
-    samples, sticks_mgdl, numbers, people = [], [], [], []
+    samples, sticks_mgdl, numbers, people, features = [], [], [], [], []
     person_numbers: dict[str, int] = {}
     for number, recording in enumerate(sorted(recordings, key=lambda each: (each.person, each.name))):
         paired = _paired_samples(recording, tuple(settings.values.items())) if len(recording.pairs) else []
-        for stick, sample in zip(recording.pairs.stick, paired, strict=True):
+        around = paired_context(recording, list(context))
+        for stick, sample, values in zip(recording.pairs.stick, paired, around, strict=True):
             if not sample.unusable:
                 samples.append(sample)
                 sticks_mgdl.append(recording.sticks.mgdl[stick])
                 numbers.append(number)
+                features.append([np.nan] * len(context) if values is None else values)
                 people.append(person_numbers.setdefault(recording.person, len(person_numbers)))
-    return Examples(samples, np.array(sticks_mgdl), np.array(numbers), np.array(people))
+    table = np.array(features).reshape(len(samples), len(context))
+    return Examples(samples, np.array(sticks_mgdl), np.array(numbers), np.array(people), table)
+
+
+def context_names(recordings: Sequence[Recording]) -> list[str]:
+    """Every measured input in the data, and calories for any food."""
+    names = sorted({name for each in recordings for name in each.context.names})
+    return names + ["calories"] * any(name in FOODS for each in recordings for name in each.diary.names)
+
+
+def paired_context(recording: Recording, names: list[str]) -> Iterator[list[float] | None]:
+    context = Context(names)
+    measured = ((time_s, context.add, values) for time_s, values in recording.context)
+    eaten = ((time_s, context.eat, amounts) for time_s, amounts in recording.diary)
+    waiting = deque(merge(measured, eaten, key=lambda row: row[0]) if names else ())
+    for now_s in recording.sensor.time_s[recording.pairs.reading].tolist():
+        while waiting and waiting[0][0] <= now_s:
+            time_s, take, values = waiting.popleft()
+            take(time_s, values)
+        yield context.features(now_s)
 
 
 def _paired_samples(recording: Recording, settings: _SettingsKey) -> list[Sample]:

@@ -4,8 +4,8 @@ The device filters forward with given constants. Choosing those constants, and t
 recording's own error out before the curve is fitted, needs all of a recording's pairs at once.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,12 +18,21 @@ from ..recording import Flags, Floats, Ints
 from .examples import Examples
 
 NOISES = ("noise_sd", "noise_mgdl", "moving_noise")
-FITTED = (*SPREADS, *NOISES, "drift_h")
+FITTED = (*SPREADS, *NOISES, "drift_h", "drift_tilt")
 
-_REWEIGHTING_ROUNDS = 3
-# Priors that matter only when pairs are few: on log(constant / starter's), and on each coefficient.
-_CONSTANT_PRIOR_SD = 0.7
-_COEFFICIENT_PRIOR_SD = 0.3
+_DRIFT_H, _TILT = FITTED.index("drift_h"), FITTED.index("drift_tilt")
+_REWEIGHTING_ROUNDS = 2
+_NEARLY_ZERO = 0.005
+_USUAL = STARTER_CONSTANTS | {"ageing_sd": 0.08, "drift_tilt": 0.4}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """It matters only when pairs are few. `constant_sd` is of log(constant / the one in `constants`)."""
+
+    constants: Mapping[str, float] = field(default_factory=_USUAL.copy)
+    constant_sd: float = 1.2
+    coefficient_sd: float = 0.3
 
 
 @dataclass(frozen=True)
@@ -39,76 +48,92 @@ class Solution:
 class MixedModel:
     """error = design @ coefficients + the tracker's terms + noise."""
 
-    def __init__(self, examples: Examples, base_mgdl: Floats, error: Floats, design: Floats) -> None:
+    def __init__(
+        self, examples: Examples, base_mgdl: Floats, error: Floats, design: Floats, prior: Prior | None = None
+    ) -> None:
         points = list(zip(examples.samples, base_mgdl.tolist(), strict=True))
-        self._examples, self._error, self._design = examples, error, design
-        self._loadings = np.array([loadings(*point) for point in points])
-        units = [{name: float(name == one) for name in NOISES} for one in NOISES]
+        self._examples, self._error, self._design, self._prior = examples, error, design, prior or Prior()
+        self._centre = _logs(self._prior.constants)
+        self._loadings = np.array([loadings(*point, 1) for point in points])
+        self._tilted = self._loadings[:, DRIFT] - 1
+        self._loadings[:, DRIFT] = 0  # drift is no constant term, so it has a part of its own
+        units = [STARTER_CONSTANTS | {name: float(name == one) for name in NOISES} for one in NOISES]
         self._noises = np.array([[noise_variance(unit, *point) for unit in units] for point in points])
+        self._age_h = examples.age_s / 3600
 
     def fit(self) -> Solution:
-        logs = np.log([STARTER_CONSTANTS[name] for name in FITTED])
-        bounds = np.log([CONSTANTS[name][1:] for name in FITTED])
+        logs = self._centre
+        bounds = np.log(np.maximum([CONSTANTS[name][1:] for name in FITTED], _NEARLY_ZERO))
         solution = self._solve(logs, np.ones(len(self._error)))
         for _ in range(_REWEIGHTING_ROUNDS):
             residual = self._error - self._design @ solution.coefficients
             arguments = (residual, solution.weights)
-            logs = minimize(self._cost, logs, arguments, "L-BFGS-B", jac=True, bounds=bounds, tol=1e-6).x
+            logs = minimize(self.cost, logs, arguments, "L-BFGS-B", jac=True, bounds=bounds, tol=1e-6).x
             solution = self._solve(logs, solution.weights)
         return solution
 
-    def coefficients_from(self, solution: Solution, rows: Flags) -> Floats:
-        """The coefficients that these rows alone give."""
-        logs = np.log([solution.constants[name] for name in FITTED])
-        blocks = [block[rows[block]] for block in self._examples.blocks]
-        return self._coefficients([(block, self._inverse(block, logs, solution.weights)) for block in blocks])
+    def coefficients_from(self, solution: Solution, rows: Flags, columns: Flags | None = None) -> Floats:
+        """The coefficients that these rows alone give; zero outside `columns`."""
+        design = self._design if columns is None else self._design * columns
+        return self._coefficients(design, self._inverses(_logs(solution.constants), solution.weights, rows))
 
-    def deviance(self, solution: Solution, coefficients: Floats, rows: Flags) -> float:
-        """How badly these coefficients fit these rows; only differences have meaning."""
-        logs = np.log([solution.constants[name] for name in FITTED])
-        residual = self._error - self._design @ coefficients
-        blocks = [block[rows[block]] for block in self._examples.blocks]
-        return float(
-            sum(residual[own] @ self._inverse(own, logs, solution.weights) @ residual[own] for own in blocks)
-        )
+    def held_out_gain(self, solution: Solution) -> float:
+        """The fall in deviance that the design brings on rows that its coefficients were not fitted to."""
+        gain, logs = 0.0, _logs(solution.constants)
+        for number in np.unique(self._examples.fold):
+            held_out = self._examples.fold == number
+            residual = self._error - self._design @ self.coefficients_from(solution, ~held_out)
+            for rows, inverse in self._inverses(logs, solution.weights, held_out):
+                gain += float(
+                    self._error[rows] @ inverse @ self._error[rows]
+                    - residual[rows] @ inverse @ residual[rows]
+                )
+        return gain
 
     def covariance(self, rows: Ints, logs: Floats, weights: Floats) -> Floats:
         """Of the errors in these rows of one recording; `logs` holds the log of each FITTED constant."""
-        return np.asarray(sum(self._parts(rows, logs, weights)))
+        return self._covariance(rows, np.exp(logs), weights)[0]
 
-    def _parts(self, rows: Ints, logs: Floats, weights: Floats) -> Iterator[Floats]:
-        variances = np.exp(2 * logs)
-        for term in range(len(SPREADS)):
-            part = variances[term] * np.outer(self._loadings[rows, term], self._loadings[rows, term])
-            yield part * np.exp(-self._drift_lengths(rows, logs)) if term == DRIFT else part
-        for noise, variance in zip(self._noises[rows].T, variances[len(SPREADS) : -1], strict=True):
-            yield np.diag(variance * noise / weights[rows])
-
-    def _drift_lengths(self, rows: Ints, logs: Floats) -> Floats:
-        age_h = self._examples.age_s[rows] / 3600
-        return np.asarray(np.abs(np.subtract.outer(age_h, age_h)) / np.exp(logs[-1]))
-
-    def _inverse(self, rows: Ints, logs: Floats, weights: Floats) -> Floats:
-        return np.asarray(np.linalg.inv(self.covariance(rows, logs, weights)), dtype=np.float64)
-
-    def _cost(self, logs: Floats, residual: Floats, weights: Floats) -> tuple[float, Floats]:
+    def cost(self, logs: Floats, residual: Floats, weights: Floats) -> tuple[float, Floats]:
         """Negative log posterior, and its gradient."""
-        pull = (logs - np.log([STARTER_CONSTANTS[name] for name in FITTED])) / _CONSTANT_PRIOR_SD
-        cost, gradient = 0.5 * float(pull @ pull), pull / _CONSTANT_PRIOR_SD
+        pull = (logs - self._centre) / self._prior.constant_sd
+        cost, gradient = 0.5 * float(pull @ pull), pull / self._prior.constant_sd
+        values, terms = np.exp(logs), len(SPREADS)
         for rows in self._examples.blocks:
-            parts = np.array(list(self._parts(rows, logs, weights)))
-            covariance = parts.sum(axis=0)
+            covariance, fading, lengths = self._covariance(rows, values, weights)
             inverse = np.linalg.inv(covariance)
             solved = inverse @ residual[rows]
             cost += 0.5 * float(residual[rows] @ solved + np.linalg.slogdet(covariance)[1])
             sensitivity = inverse - np.outer(solved, solved)
-            gradient[:-1] += parts.reshape(len(parts), -1) @ sensitivity.ravel()
-            gradient[-1] += 0.5 * np.sum(sensitivity * parts[DRIFT] * self._drift_lengths(rows, logs))
+            own, drift = self._loadings[rows], 1 + values[_TILT] * self._tilted[rows]
+            gradient[:terms] += values[:terms] ** 2 * (own * (sensitivity @ own)).sum(axis=0)
+            noises = np.diag(sensitivity) / weights[rows] @ self._noises[rows]
+            gradient[terms:_DRIFT_H] += values[terms:_DRIFT_H] ** 2 * noises
+            fading *= sensitivity
+            gradient[DRIFT] += drift @ fading @ drift
+            gradient[_DRIFT_H] += 0.5 * drift @ (fading * lengths) @ drift
+            gradient[_TILT] += (drift - 1) @ fading @ drift
         return cost, gradient
 
-    def _coefficients(self, inverses: list[tuple[Ints, Floats]]) -> Floats:
-        design = self._design
-        normal = np.eye(design.shape[1]) / _COEFFICIENT_PRIOR_SD**2
+    def _covariance(self, rows: Ints, values: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Also the drift's covariance before its tilt, and the rows' distances in its time constants."""
+        own, drift = self._loadings[rows], 1 + values[_TILT] * self._tilted[rows]
+        lengths = np.abs(np.subtract.outer(self._age_h[rows], self._age_h[rows])) / values[_DRIFT_H]
+        fading = values[DRIFT] ** 2 * np.exp(-lengths)
+        covariance = (own * values[: len(SPREADS)] ** 2) @ own.T + fading * np.outer(drift, drift)
+        noise = self._noises[rows] @ values[len(SPREADS) : _DRIFT_H] ** 2 / weights[rows]
+        return covariance + np.diag(noise), fading, lengths
+
+    def _inverses(self, logs: Floats, weights: Floats, rows: Flags) -> list[tuple[Ints, Floats]]:
+        blocks = [block[rows[block]] for block in self._examples.blocks]
+        return [
+            (own, np.asarray(np.linalg.inv(self.covariance(own, logs, weights)), dtype=np.float64))
+            for own in blocks
+            if len(own)
+        ]
+
+    def _coefficients(self, design: Floats, inverses: list[tuple[Ints, Floats]]) -> Floats:
+        normal = np.eye(design.shape[1]) / self._prior.coefficient_sd**2
         moment = np.zeros(design.shape[1])
         for rows, inverse in inverses:
             normal += design[rows].T @ inverse @ design[rows]
@@ -116,10 +141,10 @@ class MixedModel:
         return np.asarray(np.linalg.solve(normal, moment), dtype=np.float64)
 
     def _solve(self, logs: Floats, weights: Floats) -> Solution:
-        inverses = [(rows, self._inverse(rows, logs, weights)) for rows in self._examples.blocks]
-        coefficients = self._coefficients(inverses)
+        inverses = self._inverses(logs, weights, np.ones(len(weights), dtype=bool))
+        coefficients = self._coefficients(self._design, inverses)
         residual = self._error - self._design @ coefficients
-        noise = self._noises @ np.exp(2 * logs[len(SPREADS) : -1])
+        noise = self._noises @ np.exp(2 * logs[len(SPREADS) : _DRIFT_H])
         personal, z_squared = np.zeros_like(residual), np.zeros_like(residual)
         for rows, inverse in inverses:
             solved, precision = inverse @ residual[rows], np.diag(inverse)
@@ -131,3 +156,7 @@ class MixedModel:
         return Solution(
             dict(zip(FITTED, np.exp(logs).tolist(), strict=True)), coefficients, personal, weights
         )
+
+
+def _logs(constants: Mapping[str, float]) -> Floats:
+    return np.log([max(constants[name], _NEARLY_ZERO) for name in FITTED])

@@ -16,7 +16,7 @@ from pgms_device.model import starter
 from pgms_device.records import check_version, from_line, to_event, to_mgdl
 
 from ..errors import InputError
-from ..recording import Journalled, Recording, Series, WallClock
+from ..recording import Columns, Journalled, Recording, Series, WallClock
 from ..text import decode
 from .grid import read_bytes
 
@@ -53,6 +53,8 @@ class _Run:
     readings: list[tuple[int, float]] = field(default_factory=list)
     sticks: list[_Stick] = field(default_factory=list)
     skews: list[tuple[int, int]] = field(default_factory=list)
+    context: list[tuple[int, dict[str, float]]] = field(default_factory=list)
+    diary: list[tuple[int, dict[str, float]]] = field(default_factory=list)
 
 
 def read(segments: list[Path], zone: tzinfo | None, notes: list[str]) -> list[Recording]:
@@ -112,6 +114,10 @@ class _Splitter:
             self.runs.append(_Run(self._start_row))
             self._last_stick, self._unread_sticks = None, []
         self.runs[-1].sensor_s = device.started_s
+        if isinstance(event, events.Context):
+            self.runs[-1].context.append((event.taken_s + device.timeline.skew_s, _numbers(event.values)))
+        elif isinstance(event, events.Meal):
+            self.runs[-1].diary.append((device.timeline.now_s, _numbers(event.amounts)))
         for each in out:
             if isinstance(each, events.Estimate):
                 self._take_reading(each.time_s + device.timeline.skew_s, to_mgdl(record[3]))
@@ -160,7 +166,24 @@ def _recording(run: _Run, name: str, person: str, records: list[list[Any]], zone
     sticks = _series([(each.time_s - shift_s, each.mgdl) for each in run.sticks])
     skews = [(time_s - shift_s, skew_s - shift_s) for time_s, skew_s in run.skews]
     clock = _wall_clock(sensor.time_s.tolist(), skews, zone)
-    return Recording(name, person, sensor, sticks, clock, person_stated=False, journal=journal)
+    context, diary = (
+        Columns.of((time_s - shift_s, values) for time_s, values in rows) for rows in (run.context, run.diary)
+    )
+    return Recording(
+        name,
+        person,
+        sensor,
+        sticks,
+        clock,
+        person_stated=False,
+        journal=journal,
+        context=context,
+        diary=diary,
+    )
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float]:
+    return {name: float(value) for name, value in values.items()}
 
 
 def _wall_clock(times_s: list[int], skews: list[tuple[int, int]], zone: tzinfo | None) -> WallClock:

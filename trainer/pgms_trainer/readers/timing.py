@@ -5,23 +5,32 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..recording import EPOCH, Flags, Ints, WallClock
+from ..recording import EPOCH, Flags, Floats, Ints, WallClock
 
 _HOUR_S = 3600
+_EPOCH_DAY = EPOCH.toordinal()
 _SECOND = timedelta(seconds=1)
 # Clocks go back at night; a step at another hour is rows out of order.
 _CHANGE_HOURS = (23, 0, 1, 2, 3)
 _LONGEST_INTERVAL_S = 1800
 
 
-def steady_times(moments: list[datetime], is_reading: Flags, zone: tzinfo | None) -> tuple[Ints, WallClock]:
+def steady_times(
+    moments: list[datetime], is_reading: Flags, mgdl: Floats, zone: tzinfo | None
+) -> tuple[Ints, WallClock]:
     """`moments` are in file order; either all have a UTC offset or none has."""
-    local_s = np.array([(moment.replace(tzinfo=None) - EPOCH) // _SECOND for moment in moments])
+    local_s = np.array(
+        [(m.toordinal() - _EPOCH_DAY) * 86400 + m.hour * 3600 + m.minute * 60 + m.second for m in moments]
+    )
     zoned = moments[0].tzinfo is not None
     if zoned:
         offsets_s = _offsets_s(moments)
     else:
-        hours_back, second_pass = _repeated_hours(local_s, is_reading)
+        # A copied stretch of rows is no clock change, though single values may recur in a repeated hour.
+        order = np.lexsort((mgdl, local_s))
+        copied = np.zeros(len(local_s), dtype=bool)
+        copied[order[1:]] = (np.diff(local_s[order]) == 0) & (mgdl[order[1:]] == mgdl[order[:-1]])
+        hours_back, second_pass = _repeated_hours(local_s, is_reading & ~copied)
         offsets_s = -_HOUR_S * hours_back
         if zone is not None:
             folds = second_pass.astype(int).tolist()

@@ -5,16 +5,14 @@ import sys
 
 import feed
 
+from pgms_device import compact
 from pgms_device.core import Device
-from pgms_device.model import Model, no_curve
 from pgms_device.settings import Settings
-from pgms_device.table import Table
 
 setup = json.loads(sys.stdin.readline())
-correct = Table(bytes.fromhex(setup["table"])).correct if setup["table"] else no_curve
-device = Device(Model(setup["name"], correct, setup["constants"]), Settings(setup["settings"]))
+device = Device(compact.load(setup["model"], bytes.fromhex(setup["table"])), Settings(setup["settings"]))
 rows = (json.loads(line) for line in sys.stdin)
-script = ((row[0], row[1], float(row[2])) for row in rows)
+script = ((row[0], row[1], float(row[2]) if isinstance(row[2], str) else row[2]) for row in rows)
 played = (
     feed.feed(device, script)
     if setup["changes"] is None

@@ -1,0 +1,141 @@
+"""Each command's result in words and tables."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._api.arguments import Result
+from .._report import audit_tables, tables
+from .._text import NOT_MEDICAL, count, units_of
+from .options import Options
+
+Parts = Iterator[str | tables.Table]
+
+
+def study(result: Result, options: Options) -> Parts:
+    yield from _accuracy(result, options)
+    yield f"Report: {Path(options.out) / 'report.html'}"
+    yield NOT_MEDICAL
+
+
+def training(result: Result, options: Options) -> Parts:
+    trained_on = result["trained_on"]
+    people = count(trained_on["people"], "person", "people")
+    shared = "the shared curve" if result["shared"]["model"] != "none" else "the tracker alone"
+    yield f"Fitted on {count(trained_on['pairs'], 'usable pair')} of {people}."
+    yield _clusters(result["clusters"], shared)
+    yield from _gains(result["clusters"])
+    if result["context"]:
+        yield from _context(result["context"])
+    if result["held_out"]:
+        yield from _accuracy(result["held_out"], options)
+    yield f"ONNX is within {result['onnx_difference']:g} of scikit-learn."
+    yield from exported(result, options)
+    yield f"Bundle: {options.out} ({result['bundle'][:12]})"
+
+
+def personalized(result: Result, options: Options) -> Parts:
+    if result["methods"]:
+        latest = result["methods"]["raw"]["pairs"]
+        yield f"Retrained on the first {result['trained_pairs']} pairs, and tested on the latest {latest}."
+        yield _clusters(result["clusters"], "as it was")
+        yield tables.headline(result, units_of(options.units))
+    yield from result["cautions"]
+    if result["kept"]:
+        yield f"Kept: {result['reason']}. {options.out} holds the personal bundle ({result['bundle'][:12]})."
+    else:
+        yield f"Not kept: {result['reason']}. {options.out} holds the present bundle, unchanged."
+
+
+def audited(result: Result, options: Options) -> Parts:
+    yield audit_tables.scope(result)
+    for key, paper in result["papers"].items():
+        yield paper["title"]
+        yield audit_tables.ways(result, key)
+    yield from (audit_tables.deployable(result), audit_tables.INFERENCE, *result["cautions"])
+    yield f"Tables and plots: {Path(options.out) / 'report.html'}"
+
+
+def exported(result: Result, options: Options) -> Parts:
+    table = result["table"]
+    yield (
+        f"Table: {table['bytes']:,} bytes, {table['rows']} x {table['columns']}; off the ONNX curve by "
+        f"{table['mean_difference_pct']:.2f} % on average, {table['largest_difference_pct']:.2f} % at most."
+    )
+    if network := result["context"] and result["context"]["network"]:
+        yield (
+            f"Context on a board: {network['bytes']:,} bytes; "
+            f"off the ONNX models by {network['rms_difference_pct']:.2f} % (root mean square)."
+        )
+
+
+def flashed(result: Result, options: Options) -> Parts:
+    model = "the starter" if result["bundle"] == "starter" else f"bundle {result['bundle'][:12]}"
+    drivers = result["drivers"]
+    parts = f"{model}; sensor: {drivers['sensor']}; meter: {drivers.get('meter', 'none')}; {result['units']}"
+    if "out" in result:
+        yield f"Files for the {result['chip']}, with {parts}."
+        yield f"Copy all that is in {result['out']} to the board's root, main.py last."
+        return
+    yield f"The firmware answers, in state {result['state']}, with {parts}. Its clock is set."
+    if result["missing"]:
+        yield f"Not found, and running without: {', '.join(result['missing'])}."
+    if result["storage"] != "ok":
+        yield f"Its storage is {result['storage']}: nothing is being recorded."
+    yield f"Watch it with: pgms monitor --port {result['port']}"
+
+
+def _accuracy(result: Result, options: Options) -> Parts:
+    yield tables.scope(result)
+    if result["methods"]:
+        yield tables.headline(result, units_of(options.units))
+    else:
+        yield "No finger-stick pairs with a reading: nothing was learned, and accuracy is unknown."
+    if result["timed"]:
+        yield tables.behaviour(result)
+    yield from result["cautions"]
+
+
+def _clusters(clusters: list[Result], otherwise: str) -> tables.Table:
+    rows = [
+        [each["label"], str(each["pairs"]), f"{each['model'].replace('shared', otherwise)}: {each['reason']}"]
+        for each in clusters
+    ]
+    return tables.Table(["Cluster", "Pairs", "Model"], rows)
+
+
+def _gains(clusters: list[Result]) -> Parts:
+    tried = [each for each in clusters if each["gains_pct"]]
+    if tried:
+        yield "What each family's best takes off the error on held-out pairs, in MARD points:"
+        families = dict.fromkeys(name for each in tried for name in each["gains_pct"])
+        rows = [
+            [
+                name,
+                *(f"{each['gains_pct'][name]:+z.2f}" if name in each["gains_pct"] else "-" for each in tried),
+            ]
+            for name in families
+        ]
+        yield tables.Table(["", *(each["label"] for each in tried)], rows)
+
+
+def _context(context: Result) -> Parts:
+    used = "used" if context["network"] else "not used"
+    yield f"Context is {used}: {context['reason']}. {count(context['pairs'], 'pair')} had all of its inputs."
+    if worth := context["worth"]:
+        yield (
+            f"At those pairs, with {worth['held_out']} held out, MARD is {worth['none_pct']:.2f} % with no "
+            f"context and {worth['all_pct']:.2f} % with all "
+            f"(standard error of the gain: {worth['standard_error_pct']:.2f})."
+        )
+        yield "What each input takes off, in MARD points:"
+        rows = [
+            [
+                name,
+                f"{worth['none_pct'] - alone:+z.2f}",
+                f"{worth['without_pct'][name] - worth['all_pct']:+z.2f}",
+            ]
+            for name, alone in worth["alone_pct"].items()
+        ]
+        yield tables.Table(["Input", "By itself", "Beside the others"], rows)
+    if any(each["file"] for each in context["clusters"] or ()):
+        yield _clusters(context["clusters"], "the shared context model")

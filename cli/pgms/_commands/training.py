@@ -1,0 +1,100 @@
+"""The commands that fit and judge models."""
+
+import pgms
+
+from . import options as shared
+from .options import Commands, Options, Parser, command, read_data
+from .output import run, show
+
+
+def add_commands(commands: Commands) -> None:
+    parser = command(
+        commands, _train, "train", "fit a bundle and verify its export", "recordings/ --out model"
+    )
+    _add_fit(parser, "12h")
+    _add_bundle(parser)
+    _add_max_bytes(parser)
+
+    parser = command(commands, _export, "export", "rebuild a bundle's table", "model --max-bytes 1024")
+    parser.add_argument("bundle", metavar="BUNDLE")
+    _add_max_bytes(parser)
+    shared.add_json(parser)
+
+    job = "cross-validate by person, beside the baselines"
+    parser = command(commands, _evaluate, "evaluate", job, "recordings/ --stick-every 12h")
+    _add_fit(parser, None)
+    shared.add_out(parser, "evaluation")
+
+    job = "retrain a bundle for one person"
+    parser = command(commands, _personalize, "personalize", job, "my.journal --model model --out mine")
+    _add_fit(parser, "12h", personal=True)
+    shared.add_model(parser)
+    _add_bundle(parser)
+
+    parser = command(commands, _audit, "audit", "run the papers' protocol beside its controls", "recordings/")
+    shared.add_data(parser)
+    shared.add_out(parser, "audit")
+    shared.add_schedule(parser, "12h")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random split (default: 0)")
+    shared.add_figures(parser)
+
+
+def _add_bundle(parser: Parser) -> None:
+    parser.add_argument("--out", required=True, metavar="BUNDLE", help="the folder to write")
+
+
+def _add_max_bytes(parser: Parser) -> None:
+    parser.add_argument("--max-bytes", type=int, default=4096, metavar="N", help="table size (default: 4096)")
+
+
+def _add_fit(parser: Parser, schedule: str | None, personal: bool = False) -> None:
+    shared.add_data(parser)
+    shared.add_schedule(parser, schedule)
+    shared.add_settings(parser)
+    shared.add_figures(parser)
+    add = parser.add_argument_group("models and search").add_argument
+    what = (
+        "linear, tree, forest, adaboost and mlp by default; also adaboost-gb, adaboost-svr, knn, svr; or all"
+    )
+    add("--family", type=shared.names, action="extend", default=[], metavar="NAME,...", help=what)
+    parser.set_defaults(clusters="paper", context=[])
+    if not personal:
+        what = "paper (the default), none, kmeans:2 to kmeans:6, or edges in mg/dL such as 100,180"
+        add("--clusters", metavar="HOW", default="paper", help=what)
+        what = "columns to use as context, such as heart_rate,calories; or all"
+        add("--context", type=shared.names, action="extend", default=[], metavar="NAME,...", help=what)
+    add(
+        "--search", default="quick", metavar="GRID", help="quick (the default), or a paper's: anand or kumari"
+    )
+    add("--keep-best", action="store_true", help="keep each cluster's best model even if it does not help")
+    add("--jobs", type=int, default=-1, metavar="N", help="cores for the search (default: all)")
+    add("--dask", metavar="ADDRESS", help="search on this Dask scheduler; `local` starts one")
+
+
+def _fit_arguments(options: Options) -> dict[str, object]:
+    named = {
+        name: getattr(options, name)
+        for name in ("clusters", "context", "search", "keep_best", "jobs", "dask")
+    }
+    recipe = pgms.Recipe(options.family, **named)
+    return {"recipe": recipe, "data": read_data(options), "settings": dict(options.set)}
+
+
+def _train(options: Options) -> None:
+    run(pgms.train, options, "training", "out", "stick_every", "max_bytes", **_fit_arguments(options))
+
+
+def _export(options: Options) -> None:
+    show(pgms.export(options.bundle, max_bytes=options.max_bytes), options, "exported")
+
+
+def _evaluate(options: Options) -> None:
+    run(pgms.evaluate, options, "study", "out", "stick_every", "units", **_fit_arguments(options))
+
+
+def _personalize(options: Options) -> None:
+    run(pgms.personalize, options, "personalized", "out", "model", "stick_every", **_fit_arguments(options))
+
+
+def _audit(options: Options) -> None:
+    run(pgms.audit, options, "audited", "out", "stick_every", "seed", "units", data=read_data(options))

@@ -1,0 +1,21 @@
+"""The model from a bundle's compact parts, as a board holds them."""
+
+from .model import Model, starter
+from .table import Table
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def load(spec: "dict[str, Any] | None", table: bytes) -> Model:
+    """Without a `spec`, the starter. A part's code is loaded only if it is used, to spare the heap."""
+    if spec is None:
+        return starter()
+    context = None
+    if "context" in spec:
+        from .context import ContextModel
+        from .network import Network
+
+        context = ContextModel(spec["context"]["names"], Network(spec["context"]).predict)
+    return Model(spec["name"], Table(table).correct, spec["tracker"], context)

@@ -1,0 +1,1 @@
+"""The papers' protocols beside their controls. Only figures leave this package, never a model."""

@@ -1,0 +1,84 @@
+"""Runs every protocol and control of a trial, and gathers their figures."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..accuracy.figures import brief
+from ..accuracy.grids import clarke, shares_pct
+from ..accuracy.scored import Scored
+from ..clusters import PAPER_EDGES_MGDL, cluster_of, labels
+from .protocols import FAMILIES, PAPERS, Protocol
+from .trial import Trial
+
+Figures = dict[str, Any]
+Step = Callable[[], None]
+
+WAYS = {
+    "raw": "Sensor as it is",
+    "by_reference": "Cluster picked by the finger-stick",
+    "no_sensor": "No sensor: that cluster's median",
+    "shuffled_sensor": "Shuffled sensor, same clusters",
+    "by_sensor": "Cluster picked by the sensor",
+    "no_clusters": "No clusters",
+}
+_K_MEANS = range(2, 7)
+
+
+@dataclass
+class Findings:
+    """`shown` has what each paper's protocol showed at the test pairs, by way."""
+
+    trial: Trial
+    papers: dict[str, Figures] = field(default_factory=dict)
+    families: list[Figures] = field(default_factory=list)
+    k_means: list[Figures] = field(default_factory=list)
+    shown: dict[str, dict[str, Scored]] = field(default_factory=dict)
+    losses: dict[int, list[float]] = field(default_factory=dict)
+
+    def steps(self) -> Sequence[Step]:
+        return [
+            *(partial(self._paper, key) for key in PAPERS),
+            *(partial(self._family, family) for family in FAMILIES),
+            *(partial(self._k_means, count) for count in _K_MEANS),
+        ]
+
+    def _paper(self, key: str) -> None:
+        trial, protocol = self.trial, PAPERS[key]
+        shown = {"raw": trial.raw, "by_reference": trial.by_reference(protocol)}
+        self.losses |= {number: losses for number, losses in trial.losses.items() if losses}
+        shown |= {"no_sensor": trial.no_sensor(), "shuffled_sensor": trial.shuffled_sensor(protocol)}
+        shown |= {"by_sensor": trial.by_sensor(protocol), "no_clusters": trial.no_clusters(protocol)}
+        self.shown[key] = shown
+        ways = {way: _figures(WAYS[way], scored) for way, scored in shown.items()}
+        self.papers[key] = {"title": protocol.title, "ways": ways, "clusters": list(_by_cluster(shown))}
+
+    def _family(self, family: Protocol) -> None:
+        ways = ("by_reference", "by_sensor", "no_clusters")
+        figures = {way: _figures(WAYS[way], getattr(self.trial, way)(family)) for way in ways}
+        self.families.append({"label": family.title, **figures})
+
+    def _k_means(self, count: int) -> None:
+        self.k_means.append(
+            _figures(f"k-means, {count} clusters", self.trial.k_means(PAPERS["anand_1"], count))
+        )
+
+
+def _figures(label: str, scored: Scored) -> Figures:
+    return {
+        **brief(label, scored),
+        "rmse_mgdl": float(np.sqrt(np.mean((scored.value_mgdl - scored.reference_mgdl) ** 2))),
+        "extreme_errors_pct": [float(scored.error_pct.min()), float(scored.error_pct.max())],
+        "clarke_pct": shares_pct(clarke(scored.reference_mgdl, scored.value_mgdl)),
+    }
+
+
+def _by_cluster(shown: dict[str, Scored]) -> Iterator[Figures]:
+    """By the finger-stick's cluster, as in the papers' tables."""
+    cluster = cluster_of(PAPER_EDGES_MGDL, shown["raw"].reference_mgdl)
+    for number in np.unique(cluster).tolist():
+        ways = {way: _figures(WAYS[way], scored.rows(cluster == number)) for way, scored in shown.items()}
+        yield {"label": labels(PAPER_EDGES_MGDL)[number], **ways}

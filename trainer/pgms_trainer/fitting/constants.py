@@ -1,0 +1,60 @@
+"""The tracker's constants for a finished curve, with ranges calibrated on the firmware's own errors."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pgms_device.calibration import Belief, Calibration
+from pgms_device.glucose import clip
+from pgms_device.model import CONSTANTS, Model
+from pgms_device.tracker import POPULATION_SLOPES
+
+from ..recording import Floats
+from ..schedule import on_schedule
+from .examples import Examples
+from .mixed_model import MixedModel, Prior
+
+_TAIL_SHARE = 0.05
+# The multiples that a model came with count as this many pairs, which steadies a small data set.
+_PRIOR_PAIRS = 30
+
+
+def left_by(model: Model, examples: Examples) -> tuple[Floats, Floats]:
+    """The curve's value at each pair, and the error that it, the slopes and any context leave."""
+    base_mgdl = (
+        np.array([model.correct(each.value_deci, each.change_milli) for each in examples.samples]) / 10
+    )
+    shift = examples.population_terms @ [model.constants[name] for name in POPULATION_SLOPES]
+    shift += [(each.context_milli or 0) / 1000 for each in examples.samples]
+    return base_mgdl, np.log(examples.stick_mgdl / base_mgdl) - shift
+
+
+def refitted(model: Model, examples: Examples, stick_every_s: int, prior: Prior | None = None) -> Model:
+    """The same curve and slopes, with new spreads and ranges."""
+    mixed = MixedModel(examples, *left_by(model, examples), np.zeros((len(examples), 0)), prior)
+    model = with_constants(model, mixed.fit().constants)
+    seen = beliefs(model, examples, stick_every_s)
+    misses = (np.log(examples.stick_mgdl) - [each.centre for each in seen]) / [each.sd for each in seen]
+    lower, upper = np.quantile(misses, [_TAIL_SHARE, 1 - _TAIL_SHARE]).tolist()
+    share = len(misses) / (len(misses) + _PRIOR_PAIRS)
+    multiples = {"lower_z": -lower, "upper_z": upper}
+    return with_constants(
+        model, {name: share * z + (1 - share) * model.constants[name] for name, z in multiples.items()}
+    )
+
+
+def with_constants(model: Model, changes: Mapping[str, float]) -> Model:
+    rounded = {name: clip(float(f"{value:.4g}"), *CONSTANTS[name][1:]) for name, value in changes.items()}
+    return Model(model.name, model.correct, model.constants | rounded, model.context)
+
+
+def beliefs(model: Model, examples: Examples, stick_every_s: int) -> list[Belief]:
+    """What the firmware's calibration makes of each pair before it may learn from it."""
+    seen = []
+    for rows in examples.runs:
+        calibration = Calibration(model)
+        for row, given in zip(rows, on_schedule(examples.age_s[rows], stick_every_s), strict=True):
+            seen.append(calibration.believe(examples.samples[row]))
+            if given:
+                calibration.learn(examples.samples[row], float(examples.stick_mgdl[row]))
+    return seen

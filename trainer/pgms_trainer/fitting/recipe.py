@@ -1,0 +1,80 @@
+"""What a user may choose about a fit. No choice here can route a model by the finger-stick."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ..clusters import PAPER_EDGES_MGDL, k_means_edges
+from ..errors import InputError
+from ..recording import Floats
+from ..search.families import FAMILIES
+from ..search.presets import DEFAULT_FAMILIES, PRESETS, Grid
+
+_EDGES_MGDL = (40, 500)
+_MOST_EDGES = 11
+_MOST_JOBS = 1024
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. docs/training.md lists the names.
+
+    `families` are tried in each cluster; none means those of the `search` preset. `clusters` is paper,
+    none, kmeans:N, or edges in mg/dL such as "100,180". `context` names columns of the data, or is
+    ["all"]. `keep_best` keeps models even where they do not help. The search runs on `jobs` cores
+    (-1: all), or on the Dask scheduler at the address `dask` ("local" starts one).
+    """
+
+    families: Sequence[str] = ()
+    clusters: str = "paper"
+    context: Sequence[str] = ()
+    search: str = "quick"
+    keep_best: bool = False
+    jobs: int = -1
+    dask: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.families, str) or isinstance(self.context, str):
+            raise InputError("families and context are lists of names")
+        if self.jobs != -1 and not 1 <= self.jobs <= _MOST_JOBS:
+            raise InputError(f"jobs must be from 1 to {_MOST_JOBS}, or -1 for all cores")
+        if self.search not in PRESETS:
+            raise InputError(f"unknown search {self.search!r}; choose from {', '.join(PRESETS)}")
+        for name in self.families:
+            if name not in (*FAMILIES, "all"):
+                raise InputError(f"unknown family {name!r}; choose from {', '.join(FAMILIES)}, or all")
+        if "reference" in (self.clusters, *self.context):
+            raise InputError(
+                "a device never has the finger-stick, so no exported model may use it; "
+                "`pgms audit` shows what such a model would score"
+            )
+        if not re.fullmatch(r"kmeans(:[2-6])?", self.clusters):
+            self._fixed_edges_mgdl()
+
+    def grids(self) -> dict[str, Grid]:
+        """A family that the preset does not cover gets its quick grid."""
+        preset = PRESETS[self.search]
+        names = self.families or (DEFAULT_FAMILIES if self.search == "quick" else tuple(preset))
+        chosen = [name for name in FAMILIES if name in names or "all" in names]
+        return {name: preset.get(name, PRESETS["quick"][name]) for name in chosen}
+
+    def edges_mgdl(self, sensor_mgdl: Floats) -> tuple[float, ...]:
+        if self.clusters.startswith("kmeans"):
+            return k_means_edges(sensor_mgdl, int(self.clusters.partition(":")[2] or 4))
+        return self._fixed_edges_mgdl()
+
+    def _fixed_edges_mgdl(self) -> tuple[float, ...]:
+        if self.clusters in ("paper", "none"):
+            return PAPER_EDGES_MGDL if self.clusters == "paper" else ()
+        try:
+            edges_mgdl = tuple(map(float, self.clusters.split(",")))
+        except ValueError:
+            edges_mgdl = (0,)
+        steps = pairwise((_EDGES_MGDL[0], *edges_mgdl, _EDGES_MGDL[1]))
+        if len(edges_mgdl) > _MOST_EDGES or not all(low < high for low, high in steps):
+            raise InputError(
+                f"clusters must be paper, none, kmeans:2 to kmeans:6, or up to {_MOST_EDGES} rising edges "
+                f"between {_EDGES_MGDL[0]} and {_EDGES_MGDL[1]} mg/dL such as 100,180; not {self.clusters!r}"
+            )
+        return edges_mgdl

@@ -1,0 +1,158 @@
+"""The tables that CGM makers' sites and xDrip+ export."""
+
+import re
+from pathlib import Path
+
+from ..cells import joined_time, parse_number, text_of
+from ..table import Cells, Getter, Header, Layout, ReadOptions, Row, cell_at, filled
+
+# The first words of the headings, in the languages that are known. Others are read by position.
+_LIBRE_HISTORIC = ("historic glucose", "glukosewert-verlauf", "historique", "historial", "historische")
+_LIBRE_COLUMNS = {
+    "time": (("device timestamp", "meter timestamp", "time"), 2),
+    "historic": (_LIBRE_HISTORIC, 4),
+    "scan": (("scan glucose",), 5),
+    "bolus": (("rapid-acting insulin",), 7),
+    "carbs": (("carbohydrates (grams)",), 9),
+    "basal": (("long-acting insulin",), 12),
+    "strip": (("strip glucose",), 14),
+}
+_LIBRE_WIDTHS = (19, 21)
+_CALIBRATION = re.compile(r"[ck]alib|talonn")
+_LONG_ACTING = re.compile(r"long|lang|lent|prolong")
+_IPRO_DATE = re.compile(r"DATE=\w{3} (\w{3}) (\d\d) ([\d:]{8}) \w+ (\d{4})")
+_MARKED_MEAL = re.compile(r"Meal: *([\d.,]+) *grams")
+_MARKED_INSULIN = re.compile(r"Insulin: *([\d.,]+)")
+# A placeholder: any word in `private` has the title rows searched for the person's name.
+_TITLED = "-"
+
+
+def clarity(path: Path, header: Header, options: ReadOptions) -> Layout | None:
+    at = next((at for at, title in enumerate(header.titles) if title.endswith("thh:mm:ss)")), None)
+    if at is None:
+        return None
+
+    def column(english: str, offset: int) -> int | None:
+        return header.starting(english) if header.has("event type") else at + offset
+
+    time, kind_of, subtype, patient = (
+        cell_at(each)
+        for each in (at, column("event type", 1), column("event subtype", 2), column("patient", 3))
+    )
+    glucose_at = column("glucose value", 6)
+    glucose, insulin, carbs = cell_at(glucose_at), cell_at(column("insulin", 7)), cell_at(column("carb", 8))
+    transmitter_of = cell_at(column("transmitter id", 12))
+
+    def row(cells: Cells) -> Row | str:
+        kind, when = text_of(kind_of(cells)).lower(), time(cells)
+        if kind == "egv":
+            return Row(when, glucose(cells), transmitter=transmitter_of(cells))
+        if not text_of(when):
+            layout.private.add(text_of(patient(cells)))
+            return "settings and alert thresholds"
+        if _CALIBRATION.search(kind):
+            return Row(when, "", glucose(cells))
+        dose = "basal" if _LONG_ACTING.search(text_of(subtype(cells)).lower()) else "bolus"
+        amounts = filled(cells, {dose: insulin, "carbs": carbs})
+        return Row(when, numbers=amounts) if amounts else "other events"
+
+    # 40 and 400 are readings here; other programs write 39 and 401 for Low and High.
+    layout = Layout("Dexcom Clarity", row, (header.to_mgdl(glucose_at),) * 2, (39.5, 400.5))
+    return layout
+
+
+def libre(path: Path, header: Header, options: ReadOptions) -> Layout | None:
+    english = header.has("record type", "historic glucose")
+    filled_width = len([title for title in header.titles if title])
+    by_position = filled_width in _LIBRE_WIDTHS and all(header.to_mgdl(at) for at in (4, 5, 14))
+    if not (english or by_position or header.starting(*_LIBRE_HISTORIC) == _LIBRE_COLUMNS["historic"][1]):
+        return None
+    at = {
+        name: header.starting(*words) if english else usual for name, (words, usual) in _LIBRE_COLUMNS.items()
+    }
+    time, historic, scan, strip = (cell_at(at[name]) for name in ("time", "historic", "scan", "strip"))
+    amounts = {name: cell_at(at[name]) for name in ("bolus", "carbs", "basal")}
+
+    def row(cells: Cells) -> Row | str:
+        # By the column that is filled: the record types differ between versions.
+        if (value := historic(cells)) != "":
+            return Row(time(cells), value)
+        if scan(cells) != "":
+            return Row(time(cells), scan(cells), spare=True)
+        if strip(cells) != "" or filled(cells, amounts):
+            return Row(time(cells), "", strip(cells), filled(cells, amounts))
+        return "notes, ketones and entries with no amount"
+
+    units = header.to_mgdl(at["historic"]), header.to_mgdl(at["strip"])
+    return Layout("LibreView", row, units, (40, 500), (20, 500), private={_TITLED})
+
+
+def carelink(path: Path, header: Header, options: ReadOptions) -> Layout | None:
+    if not header.has("isig value", "date", "time"):
+        return None
+    section = _Section(header)
+
+    def row(cells: Cells) -> Row | str:
+        nonlocal section
+        first = text_of(cells[0])
+        if first.startswith("---"):
+            section.is_summary = "aggregated" in " ".join(map(text_of, cells)).lower()
+            return ""
+        if not first[:1].isdigit() and (heading := Header(cells)).has("date", "time"):
+            section = _Section(heading, section.is_summary)
+            return ""
+        return "daily totals" if section.is_summary else section.row(cells)
+
+    units = header.to_mgdl(header.find("sensor glucose")), header.to_mgdl(header.find("bg reading"))
+    title = "iPro2" if header.has("used in calibration") else "CareLink"
+    return Layout(title, row, units, (40, 399), ragged=True, private={_TITLED})
+
+
+class _Section:
+    """Each section of a CareLink file has its own header."""
+
+    def __init__(self, header: Header, is_summary: bool = False) -> None:
+        self.is_summary = is_summary
+        self._day, self._clock, self._sensor, self._signal = header.getters(
+            "date", "time", "sensor glucose", "isig value"
+        )
+        self._stick, self._calibration = header.getters("bg reading", "sensor calibration bg")
+        self._excluded, self._event, self._details = header.getters("excluded", "sensor event", "raw-values")
+        self._marker = cell_at(header.find("event marker"))
+        self._amounts: dict[str, Getter] = {
+            "bolus": cell_at(header.starting("bolus volume delivered")),
+            "carbs": cell_at(header.starting("bwz carb input (grams)")),
+        }
+
+    def row(self, cells: Cells) -> Row | str:
+        spelled = _IPRO_DATE.match(text_of(self._details(cells)))
+        time = f"{spelled[2]} {spelled[1]} {spelled[4]} {spelled[3]}" if spelled else None
+        time = time or joined_time(self._day(cells), self._clock(cells))
+        if text_of(self._excluded(cells)).lower() == "true":
+            return "finger-sticks marked as excluded"
+        amounts = [(name, cell) for name, cell in filled(cells, self._amounts) if parse_number(cell)]
+        for name, pattern in (("carbs", _MARKED_MEAL), ("bolus", _MARKED_INSULIN)):
+            amounts += [(name, amount) for amount in pattern.findall(text_of(self._marker(cells)))]
+        stick, echo = self._stick(cells), self._calibration(cells)
+        sensor, signal = self._sensor(cells), self._signal(cells)
+        connected = text_of(self._event(cells)).lower().endswith("sensor connect")
+        if not (amounts or connected or any(cell != "" for cell in (sensor, signal, stick, echo))):
+            return "device events and entries with no value"
+        is_echo = stick == "" != echo and sensor == ""
+        return Row(
+            time, sensor, echo if stick == "" else stick, amounts, ("", ""), signal, is_echo, connected
+        )
+
+
+def xdrip(path: Path, header: Header, options: ReadOptions) -> Layout | None:
+    if not header.has("day", "time", "udt_cgms"):
+        return None
+    day, clock, sensor, stick, carbs, bolus = header.getters(
+        "day", "time", "udt_cgms", "bg_level", "ch_gr", "bolus"
+    )
+
+    def row(cells: Cells) -> Row:
+        amounts = [each for each in filled(cells, {"carbs": carbs, "bolus": bolus}) if parse_number(each[1])]
+        return Row(joined_time(day(cells), clock(cells)), sensor(cells), stick(cells), amounts)
+
+    return Layout("xDrip+", row, pinned_mgdl=(39, 400), status_mgdl=38, date_order="dmy", ragged=True)

@@ -1,0 +1,1 @@
+"""Model families, and the search for the best of each."""
