@@ -12,13 +12,16 @@ if TYPE_CHECKING:
     from pgms_trainer.fitting.recipe import Recipe
 
     from ._api.audit import audit
-    from ._api.data import Data, convert, read, virtual
+    from ._api.conversion import convert
+    from ._api.data import Data, read, virtual
     from ._api.demo import demo
     from ._api.flashing import flash
     from ._api.hardware import download, journal, ports, run, send
     from ._api.personal import personalize
+    from ._api.retrofitting import retrofit
     from ._api.rig import board, devices
     from ._api.simulation import simulate
+    from ._api.summary import report
     from ._api.training import evaluate, export, train
 
 __all__ = [
@@ -39,6 +42,8 @@ __all__ = [
     "personalize",
     "ports",
     "read",
+    "report",
+    "retrofit",
     "run",
     "send",
     "simulate",
@@ -52,7 +57,10 @@ _HOMES = {
     "pgms_trainer.fitting.recipe": ("Recipe",),
     "pgms._api.audit": ("audit",),
     "pgms._api.personal": ("personalize",),
-    "pgms._api.data": ("Data", "convert", "read", "virtual"),
+    "pgms._api.conversion": ("convert",),
+    "pgms._api.retrofitting": ("retrofit",),
+    "pgms._api.summary": ("report",),
+    "pgms._api.data": ("Data", "read", "virtual"),
     "pgms._api.demo": ("demo",),
     "pgms._api.flashing": ("flash",),
     "pgms._api.hardware": ("download", "journal", "ports", "run", "send"),

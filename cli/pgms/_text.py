@@ -7,6 +7,7 @@ from pgms_trainer.errors import InputError
 
 NOT_MEDICAL = "PGMS is a research tool, not a medical device. Never dose from it."
 SYNTHETIC = "Synthetic data: these figures say nothing about a real sensor."
+NO_SKILL = "This bundle's sensor showed no skill in training: its values may say nothing about glucose."
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ TAIL_DEGREES = 10
 _OUTLIER_Z = 3.5
 # Under a wide prior, even a twofold error is fewer deviations than that.
 _OUTLIER_LOG = 0.55
-_DOUBT_TAU_S = 7200
+DOUBT_TAU_S = 7200
 _KEPT_PAIRS = 16
 _LARGE_LIFT = 0.2
 _FAST_CENTI = 200
@@ -44,6 +44,7 @@ class Calibration:
     def __init__(self, model: Model) -> None:
         self._correct = model.correct
         self._constants = model.constants
+        self._slopes = [model.constants[name] for name in POPULATION_SLOPES]
         self._uses_context = model.context is not None
         self._tracker = Tracker(model.constants)
         # The log distance to a finger-stick that is too far off to believe without a repeat.
@@ -57,14 +58,23 @@ class Calibration:
         self.pairs: list[Any] = []
 
     def believe(self, sample: Sample) -> Belief:
-        base_mgdl = self._base_mgdl(sample)
-        mean, variance = self._tracker.predict(sample.age_s, self._loadings(sample, base_mgdl))
-        variance += noise_variance(self._constants, sample, base_mgdl)
+        prior_log, weights, noise = self.terms(sample)
+        mean, variance = self._tracker.predict(sample.age_s, weights)
         # What explains a wild pair is mostly brief: a dirty finger, a fast change, pressure on the sensor.
-        doubt = self.doubt and self.doubt * exp(-max(sample.age_s - self._doubted_age_s, 0) / _DOUBT_TAU_S)
-        return Belief(
-            self._prior_log(sample, base_mgdl) + mean, sqrt(variance), max(-doubt, self._lift), max(doubt, 0)
-        )
+        doubt = self.doubt and self.doubt * exp(-max(sample.age_s - self._doubted_age_s, 0) / DOUBT_TAU_S)
+        return Belief(prior_log + mean, sqrt(variance + noise), max(-doubt, self._lift), max(doubt, 0))
+
+    def terms(self, sample: Sample) -> tuple[float, list[float], float]:
+        """Log glucose before any finger-stick, the tracker's loadings, and a pair's noise variance."""
+        constants = self._constants
+        base_mgdl = max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
+        prior_log = log(base_mgdl)
+        if self._uses_context and sample.context_milli:
+            prior_log += sample.context_milli / 1000
+        for slope, term in zip(self._slopes, population_terms(sample)):
+            prior_log += slope * term
+        weights = loadings(sample, base_mgdl, constants["drift_tilt"])
+        return prior_log, weights, noise_variance(constants, sample, base_mgdl)
 
     def range_mgdl(self, belief: Belief, extra_sd: float) -> tuple[float, float]:
         """The 90 % range. While a finger-stick is in doubt, the range allows for it being right."""
@@ -95,27 +105,34 @@ class Calibration:
         """Use one pair. A wild one is held until the next finger-stick confirms or replaces it."""
         belief = self.believe(sample)
         miss = log(stick_mgdl) - belief.centre
-        held, doubt = self._held, self.doubt
-        if doubt and sample.age_s < self._doubted_age_s:
+        held, confirmed = self._held, self.confirms(sample, stick_mgdl)
+        if self.doubt and sample.age_s < self._doubted_age_s:
             self._update(sample, stick_mgdl)  # a result from before the doubt cannot settle it
             return LEARNED
         self._held, self.doubt = None, 0.0
-        if doubt and abs(miss - doubt) < min(abs(miss), abs(doubt)):
+        if confirmed:
             self._tracker.allow_jump(miss)
             if held:
                 self._update(Sample(*held[0]), held[1])
             self._update(sample, stick_mgdl)
             self._lift = 0.0
             return CONFIRMED
-        if _is_wild(miss, belief):
+        if is_wild(miss, belief.sd):
             self._held, self.doubt, self._doubted_age_s = [sample.save(), stick_mgdl], miss, sample.age_s
             return HELD
         self._update(sample, stick_mgdl)
         return LEARNED
 
+    def confirms(self, sample: Sample, stick_mgdl: float) -> bool:
+        """It is nearer to the doubted finger-stick than to the estimate."""
+        if not self.doubt or sample.age_s < self._doubted_age_s:
+            return False
+        miss = log(stick_mgdl) - self.believe(sample).centre
+        return abs(miss - self.doubt) < min(abs(miss), abs(self.doubt))
+
     def give_up_waiting(self, age_s: int) -> None:
         """No repeat came, so a held pair counts for the little that it is worth. The doubt stays."""
-        if self._held and age_s - self._doubted_age_s >= _DOUBT_TAU_S:
+        if self._held and age_s - self._doubted_age_s >= DOUBT_TAU_S:
             sample, stick_mgdl = Sample(*self._held[0]), self._held[1]
             self._update(sample, stick_mgdl)
             self._held, self.doubt = None, log(stick_mgdl) - self.believe(sample).centre
@@ -124,41 +141,22 @@ class Calibration:
         """A meter's LO or HI teaches nothing, but one far from the estimate casts doubt on the sensor."""
         belief = self.believe(sample)
         miss = log(clip(bound_mgdl, METER_MIN_MGDL, METER_MAX_MGDL)) - belief.centre
-        if not _is_wild(miss, belief):
+        if not is_wild(miss, belief.sd):
             return False
         self._held, self.doubt, self._doubted_age_s = None, miss, sample.age_s
         return True
 
     def _update(self, sample: Sample, stick_mgdl: float) -> None:
         belief = self.believe(sample)
-        base_mgdl = self._base_mgdl(sample)
-        noise = noise_variance(self._constants, sample, base_mgdl)
-        z = (log(stick_mgdl) - belief.centre) / belief.sd
-        noise *= max(1, (TAIL_DEGREES + z * z) / (TAIL_DEGREES + 1))
-        if abs(sample.trend_centi or 0) > _FAST_CENTI:
-            noise *= 2
+        prior_log, weights, noise = self.terms(sample)
+        noise *= discount(sample, (log(stick_mgdl) - belief.centre) / belief.sd)
         if sample.age_s == self.paired_age_s:
             noise *= 2  # two pairs on one reading share the sensor's noise
-        error = log(stick_mgdl) - self._prior_log(sample, base_mgdl)
-        self._tracker.learn(sample.age_s, self._loadings(sample, base_mgdl), error, noise)
+        self._tracker.learn(sample.age_s, weights, log(stick_mgdl) - prior_log, noise)
         lift = self.believe(sample).centre - belief.centre
         self._lift = lift if lift > _LARGE_LIFT else 0.0
         self.paired_age_s = max(sample.age_s, self.paired_age_s or 0)
         self.pairs = self.pairs[1 - _KEPT_PAIRS :] + [[sample.save(), stick_mgdl]]
-
-    def _base_mgdl(self, sample: Sample) -> float:
-        return max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
-
-    def _loadings(self, sample: Sample, base_mgdl: float) -> list[float]:
-        return loadings(sample, base_mgdl, self._constants["drift_tilt"])
-
-    def _prior_log(self, sample: Sample, base_mgdl: float) -> float:
-        prior_log = log(base_mgdl)
-        if self._uses_context and sample.context_milli:
-            prior_log += sample.context_milli / 1000
-        for name, term in zip(POPULATION_SLOPES, population_terms(sample)):
-            prior_log += self._constants[name] * term
-        return prior_log
 
     def save(self) -> "list[Any]":
         return [
@@ -194,8 +192,14 @@ class Calibration:
         return passed
 
 
-def _is_wild(miss: float, belief: Belief) -> bool:
-    return abs(miss) > min(_OUTLIER_Z * belief.sd, max(_OUTLIER_LOG, 2 * belief.sd))
+def discount(sample: Sample, z: float) -> float:
+    """What a pair's noise is multiplied by, if it is `z` deviations off or glucose is moving fast."""
+    moving = 2 if abs(sample.trend_centi or 0) > _FAST_CENTI else 1
+    return moving * max(1, (TAIL_DEGREES + z * z) / (TAIL_DEGREES + 1))
+
+
+def is_wild(miss: float, sd: float) -> bool:
+    return abs(miss) > min(_OUTLIER_Z * sd, max(_OUTLIER_LOG, 2 * sd))
 
 
 def _logistic(x: float) -> float:

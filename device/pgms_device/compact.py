@@ -1,6 +1,6 @@
 """The model from a bundle's compact parts, as a board holds them."""
 
-from .model import Model, starter
+from .model import Model, no_curve, starter
 from .table import Table
 
 TYPE_CHECKING = False
@@ -12,10 +12,14 @@ def load(spec: "dict[str, Any] | None", table: bytes) -> Model:
     """Without a `spec`, the starter. A part's code is loaded only if it is used, to spare the heap."""
     if spec is None:
         return starter()
-    context = None
+    model = Model(spec["name"], no_curve if spec.get("flat") else Table(table).correct, spec["tracker"])
     if "context" in spec:
         from .context import ContextModel
         from .network import Network
 
-        context = ContextModel(spec["context"]["names"], Network(spec["context"]).predict)
-    return Model(spec["name"], Table(table).correct, spec["tracker"], context)
+        model.context = ContextModel(spec["context"]["names"], Network(spec["context"]).predict)
+    if "front" in spec:
+        from .front import Front
+
+        model.front = Front(spec["front"])
+    return model

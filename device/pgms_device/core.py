@@ -24,7 +24,7 @@ class Device:
         self.model = model
         self.settings = Settings(settings.values if settings else None)
         self.timeline = Timeline()
-        self.session = Session(model, self.settings)
+        self.session = self._new_session()
         self.mode = "sensor"
         self.estimate: Estimate | None = None
         self.alerts: list[str] = []
@@ -43,8 +43,10 @@ class Device:
     def handle(self, event: Event) -> list[Event]:
         self._out, self._time_s = [], event.time_s
         self._keep_time(event)
-        if isinstance(event, events.Reading):
+        if isinstance(event, events.Reading) and not self.model.front:
             self._take_reading(event)
+        elif isinstance(event, events.Channels) and self.model.front:
+            self._take_value(event.taken_s, event.values)
         elif isinstance(event, events.Stick):
             self._take_stick(event)
         elif isinstance(event, events.Context) and self._context:
@@ -81,6 +83,7 @@ class Device:
         pair = self.last_pair
         return {
             "model": self.model.name,
+            "front": self.model.front and self.model.front.name,
             "settings": self.settings.values,
             "mode": self.mode,
             "times": [self.timeline.save(), self.started_s, self._heard_s, self._pairable_from_s],
@@ -102,17 +105,16 @@ class Device:
         self.mode = saved["mode"]
         self.timeline.load(saved["times"][0])
         self.started_s, self._heard_s, self._pairable_from_s = saved["times"][1:]
-        self.session = session = Session(self.model, self.settings)
-        session.load_readings(saved["readings"])
+        self.session, self._undo = self._new_session(), None
         checked: bool = saved["model"] == self.model.name
-        if checked:
-            session.load_learned(saved["learned"])
-            self._undo = saved["undo"]
-        else:
-            passed = session.calibration.relearn(saved["learned"][0], self.settings["limit_pct"])
-            checked = passed >= self.settings["recalibrate_pairs"]
-            session.progress.load(saved["learned"][1])
-            self._undo = None
+        # Under another first stage the readings were on another scale, so nothing of them carries over.
+        if saved.get("front") == (self.model.front and self.model.front.name):
+            self.session.load_readings(saved["readings"])
+            if checked:
+                self.session.load_learned(saved["learned"])
+                self._undo = saved["undo"]
+            else:
+                checked = self.session.relearn(saved["learned"])
         self._sticks.load(saved["sticks"])
         self._context = self.model.context and self.model.context.follow(saved.get("context"))
         self.last_pair = saved["pair"] and Pair(0, 0, 0, 0)
@@ -123,6 +125,13 @@ class Device:
         self._refresh(judged=True)
         self._announce()
         return checked
+
+    def _new_session(self) -> Session:
+        if not self.model.front:
+            return Session(self.model, self.settings)
+        from .raw_session import RawSession  # loaded only if it is used, to spare the heap
+
+        return RawSession(self.model, self.settings, self.model.front)
 
     def _keep_time(self, event: Event) -> None:
         timeline = self.timeline
@@ -151,11 +160,13 @@ class Device:
             self._move("check_due")
 
     def _take_reading(self, reading: events.Reading) -> None:
-        value_mgdl = reading.value_mgdl
-        if not (value_mgdl == LO or value_mgdl >= METER_MIN_MGDL):
+        if reading.value_mgdl == LO or reading.value_mgdl >= METER_MIN_MGDL:
+            self._take_value(reading.taken_s, reading.value_mgdl)
+        else:
             self._notice("impossible_reading")
-            return
-        taken_s = self._steady_past_s(reading.taken_s)
+
+    def _take_value(self, clock_s: int, value: "Any") -> None:
+        taken_s = self._steady_past_s(clock_s)
         if self.started_s is None:
             self.started_s = taken_s
         age_s = taken_s - self.started_s
@@ -165,8 +176,11 @@ class Device:
         if age_s < 0 or (latest is not None and age_s <= latest.age_s):
             self._notice("old_reading")
             return
-        self._heard_s = taken_s
-        self.session.add(age_s, value_mgdl, self._context.features(taken_s) if self._context else None)
+        sample = self.session.add(age_s, value, self._context.features(taken_s) if self._context else None)
+        if sample.unusable != "channels":
+            self._heard_s = taken_s
+        if sample.doubt_milli and not (latest and latest.doubt_milli):
+            self._notice("channel_fault")
         if self.session.progress.state == MEASURE and not self.session.narrow(age_s):
             self._move("too_wide")
         self._refresh()
@@ -201,6 +215,9 @@ class Device:
         sample = None if self.started_s is None else session.history.at(taken_s - self.started_s)
         if sample is None or self._steady_s(sample.age_s) < self._pairable_from_s:
             return "no_reading"
+        if is_number(stick_mgdl) and session.anchors(sample, stick_mgdl):
+            self._move("anchored")
+            sample = session.history.at(sample.age_s) or sample
         if sample.unusable:
             return "sensor_" + sample.unusable
         if not is_number(stick_mgdl):
@@ -234,7 +251,7 @@ class Device:
 
     def _change_sensor(self) -> None:
         self._move("new_sensor")
-        self.session = Session(self.model, self.settings)
+        self.session = self._new_session()
         self.started_s = self.timeline.now_s
         self._undo = self.estimate = self.last_pair = None
 
@@ -250,7 +267,7 @@ class Device:
         if sample is None:
             return
         shown, value_mgdl = self.session.estimate(self.clock_time_s(sample.age_s), sample)
-        if not judged:
+        if not judged and shown.sensor_mgdl is not None:
             self._judge.judge_reading(shown.sensor_mgdl, value_mgdl, shown.low_probability)
         if (
             self.session.calibration.doubt < 0

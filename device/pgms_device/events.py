@@ -22,6 +22,15 @@ class Reading(Event):
         self.taken_s = taken_s
 
 
+class Channels(Event):
+    """Raw channels, in the order that the model lists them. None is a missing one."""
+
+    def __init__(self, time_s: int, values: list[float | None], taken_s: int) -> None:
+        self.time_s = time_s
+        self.values = values
+        self.taken_s = taken_s
+
+
 class Stick(Event):
     """A finger-stick. `taken_s` is None when the meter cannot say when it was taken."""
 
@@ -86,7 +95,7 @@ class SetSetting(Event):
 class Estimate(Event):
     """What the device makes of one reading. Without a value, `reason` says why."""
 
-    def __init__(self, time_s: int, sensor_mgdl: float) -> None:
+    def __init__(self, time_s: int, sensor_mgdl: float | None) -> None:
         self.time_s = time_s
         self.sensor_mgdl = sensor_mgdl
         self.value_mgdl: float | None = None

@@ -24,8 +24,9 @@ class Sample:
 
     `change_milli` is the recent change of the log value, and `level_milli` the last days' mean of
     log(value / 150), both in thousandths. `trend_centi` is in 0.01 mg/dL a minute; None after a gap.
-    `unusable` is empty, `warmup`, `lo` or `hi`. `context_milli` is what the context model adds to the log
-    value; None without context.
+    `unusable` is empty, or why it has no number. `context_milli` is what the context model adds to the log
+    value; None without context. Raw channels give a `signal_milli`, and faulty ones add `doubt_milli` to
+    the SD of the log value.
     """
 
     def __init__(
@@ -37,6 +38,8 @@ class Sample:
         trend_centi: int | None,
         unusable: str,
         context_milli: int | None = None,
+        signal_milli: int | None = None,
+        doubt_milli: int = 0,
     ) -> None:
         self.age_s = age_s
         self.value_deci = value_deci
@@ -45,19 +48,24 @@ class Sample:
         self.trend_centi = trend_centi
         self.unusable = unusable
         self.context_milli = context_milli
+        self.signal_milli = signal_milli
+        self.doubt_milli = doubt_milli
 
     def sensor_mgdl(self) -> float:
         return LO if self.unusable == "lo" else HI if self.unusable == "hi" else self.value_deci / 10
 
     def save(self) -> "list[Any]":
-        return [
+        row = [
             self.age_s,
             self.value_deci,
             self.change_milli,
             self.level_milli,
             self.trend_centi,
             self.unusable,
-        ] + ([] if self.context_milli is None else [self.context_milli])
+        ]
+        if self.signal_milli is not None:
+            return row + [self.context_milli, self.signal_milli, self.doubt_milli]
+        return row if self.context_milli is None else row + [self.context_milli]
 
 
 class Features:

@@ -1,10 +1,11 @@
-"""What a bundle gives the firmware: a population curve, the tracker's constants, perhaps context."""
+"""What a bundle gives the firmware: a population curve, the tracker's constants, and optional parts."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .context import ContextModel
+    from .front import Front
 
 # name: (starter's value, least, most). Spreads are of log(finger-stick / corrected value).
 CONSTANTS = {
@@ -55,6 +56,7 @@ class Model:
         self.name = name
         self.correct = correct
         self.context = context
+        self.front: Front | None = None
 
 
 def no_curve(value_deci: int, change_milli: int) -> int:

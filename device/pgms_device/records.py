@@ -95,6 +95,8 @@ def to_event(record: "Record") -> events.Event | None:
         return events.Reading(time_s, to_mgdl(record[3]), record[2])
     if kind == "stick":
         return events.Stick(time_s, to_mgdl(record[3]), record[2], record[4] is None)
+    if kind == "channels":
+        return events.Channels(time_s, record[3], record[2])
     if kind == "context":
         return events.Context(time_s, record[3], record[2])
     if kind == "meal":

@@ -13,7 +13,13 @@ PAIR_SHOWN_MS = 30000
 
 _ALERTS = {"low": "LOW GLUCOSE", "high": "HIGH GLUCOSE", "stale": "NO SENSOR DATA"}
 _WANTED = {"stick": "test blood now", "repeat": "wash, test again", "time": "set the clock"}
-_REASONS = {"warmup": "warming up", "too_wide": "too uncertain", "distrusted": "sensor doubted"}
+_REASONS = {
+    "warmup": "warming up",
+    "too_wide": "too uncertain",
+    "distrusted": "sensor doubted",
+    "unanchored": "no alerts yet",
+    "channels": "channels lost",
+}
 
 
 def message(text: str) -> "Page":

@@ -26,6 +26,10 @@ TRANSITIONS = {
     (PERSONALIZE, "new_sensor"): CALIBRATE,
     (MEASURE, "new_sensor"): CALIBRATE,
     (RECALIBRATE, "new_sensor"): CALIBRATE,
+    (CALIBRATE, "anchored"): CALIBRATE,
+    (PERSONALIZE, "anchored"): CALIBRATE,
+    (MEASURE, "anchored"): CALIBRATE,
+    (RECALIBRATE, "anchored"): CALIBRATE,
 }
 
 

@@ -58,7 +58,8 @@ def noise_variance(constants: dict[str, float], sample: Sample, base_mgdl: float
     relative = (sample.context_milli is not None and constants["context_noise_sd"]) or constants["noise_sd"]
     absolute = constants["noise_mgdl"] / base_mgdl
     moving = constants["moving_noise"] * sample.change_milli / 1000
-    return relative * relative + absolute * absolute + moving * moving
+    faults = sample.doubt_milli / 1000
+    return relative * relative + absolute * absolute + moving * moving + faults * faults
 
 
 class Tracker:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ MANIFEST = "manifest.json"
 BACKENDS = ("table", "onnx")
 
 _FILE_NAME = re.compile(r"[a-z0-9-]+\.(onnx|bin)")
+# The keys under which an ONNX model can name a file to load.
+_NAMES_A_FILE = re.compile(rb"location|ep_cache_context")
 _LARGEST_FILE_BYTES = 256 * 1024**2
 
 
@@ -50,6 +53,11 @@ class Bundle:
     def hash(self) -> str:
         return str(self._sealed()["checksum"])
 
+    @property
+    def shows_no_skill(self) -> bool:
+        """On people held out, its raw channels did no better than ignoring them."""
+        return "front" in self.manifest and (self.manifest.get("accuracy") or {}).get("skill") is False
+
     def curve(self) -> Curve:
         return Curve(self.error_models(self.manifest), smooth_change=self.manifest["version"] > 1)
 
@@ -72,9 +80,10 @@ class Bundle:
         manifest = self.manifest
         spec = {"tracker": manifest["tracker"]}
         parts = [manifest[key] for key in ("inputs", "shared", "clusters", "tracker")]
-        if "context" in manifest:
-            spec["context"] = manifest["context"]["board"]
-            parts.append(spec["context"])
+        for key in ("context", "front"):
+            if key in manifest:
+                spec[key] = manifest[key]["board"]
+                parts.append(spec[key])
         return spec | {"name": digest(parts)[:12]}
 
     def model(self, backend: str = "table") -> Model:
@@ -87,7 +96,13 @@ class Bundle:
                 model.context = ContextModel(
                     model.context.names, lambda row: float(models(np.array([row], dtype=np.float32))[0])
                 )
+            if model.front and model.front.terms:
+                model.front.combine = self.front_predictor()
         return model
+
+    def front_predictor(self) -> Callable[[list[float]], float]:
+        predict = self._predictor(self.manifest["front"]["file"])
+        return lambda changes: float(predict(np.array([changes], dtype=np.float32))[0])
 
     def save(self, folder: Path) -> None:
         """The manifest goes last, so a crash leaves the old bundle or the new one."""
@@ -127,9 +142,25 @@ def load(folder: Path) -> Bundle:
         files = {name: _read_checked(folder, name, sha) for name, sha in manifest.pop("files").items()}
         bundle = Bundle(manifest, files)
         bundle.model()
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        _check_shape(bundle)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a valid manifest ({error})") from error
     return bundle
+
+
+def _check_shape(bundle: Bundle) -> None:
+    """So that no later step trips over a manifest that another program has sealed."""
+    manifest = bundle.manifest
+    stages = [manifest, *([manifest["context"]] if "context" in manifest else [])]
+    entries = [each for stage in stages for each in (stage["shared"], *stage["clusters"])]
+    for entry in (*entries, *(manifest[key] for key in ("front",) if key in manifest)):
+        if entry["file"] is not None and entry["file"] not in bundle.files:
+            raise ValueError(f"{entry['file']!r} is not one of its files")
+    for name, data in bundle.files.items():
+        if name.endswith(".onnx") and _NAMES_A_FILE.search(data):
+            raise ValueError(f"{name} takes its weights from another file")
+    if not {"synthetic", "fingerprints"} <= manifest["trained_on"].keys():
+        raise ValueError("it does not say what it was trained on")
 
 
 def replaceable_files(folder: Path) -> set[str]:
@@ -164,6 +195,8 @@ def _read_checked(folder: Path, name: str, sha: str) -> bytes:
 
 
 def _read(path: Path) -> bytes:
+    if path.is_symlink() and path.resolve().parent != path.parent.resolve():
+        raise InputError(f"{path}: links to a file outside the bundle")
     if not path.is_file() or path.stat().st_size > _LARGEST_FILE_BYTES:
         raise InputError(f"{path}: missing, or too large for a bundle")
     return path.read_bytes()

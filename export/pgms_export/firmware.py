@@ -31,7 +31,7 @@ def slot_files(bundle: Bundle | None, choices: dict[str, Any]) -> dict[str, byte
     if bundle:
         config |= {"bundle": bundle.hash, "model": bundle.compact()}
         files["table.bin"] = bundle.table
-    return files | {"config.json": json.dumps(config, sort_keys=True).encode()}
+    return files | {"config.json": json.dumps(config, sort_keys=True, separators=(",", ":")).encode()}
 
 
 def bytecode(drivers: set[str]) -> dict[str, bytes]:

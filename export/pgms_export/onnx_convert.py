@@ -19,23 +19,27 @@ _LARGEST_DIFFERENCE = 1e-4
 _TIED_DISTANCE = 1e-5
 
 
-def convert(name: str, estimator: BaseEstimator, inputs: Inputs) -> tuple[bytes, float]:
+def convert(
+    name: str, estimator: BaseEstimator, inputs: Inputs, limit: float = _LARGEST_DIFFERENCE
+) -> tuple[bytes, float]:
     """The model's bytes, and its largest difference from scikit-learn on `inputs`, ties aside."""
     types = [(INPUT_NAME, FloatTensorType([None, inputs.shape[1]]))]
     model = convert_sklearn(estimator, name, types, target_opset=_OPSETS)
     # The converter lists these in the order of a set, which would change the bytes from run to run.
     model.opset_import.sort(key=lambda opset: opset.domain)
     data: bytes = model.SerializeToString(deterministic=True)
-    return data, check(name, data, estimator, inputs)
+    return data, check(name, data, estimator, inputs, limit)
 
 
-def check(name: str, data: bytes, estimator: BaseEstimator, inputs: Inputs) -> float:
+def check(
+    name: str, data: bytes, estimator: BaseEstimator, inputs: Inputs, limit: float = _LARGEST_DIFFERENCE
+) -> float:
     differences = np.abs(predictor(data)(inputs) - estimator.predict(inputs))
     difference = float(differences[~_ties(estimator, inputs)].max(initial=0))
-    if not difference <= _LARGEST_DIFFERENCE:
+    if not difference <= limit:
         raise ParityError(
             f"the ONNX model {name} differs from scikit-learn by {difference:.2g} "
-            f"(limit {_LARGEST_DIFFERENCE:g}); nothing was written"
+            f"(limit {limit:g}); nothing was written"
         )
     return difference
 

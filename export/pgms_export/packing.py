@@ -14,11 +14,12 @@ from pgms_trainer.fitting.context import FittedContext
 from pgms_trainer.fitting.fit import Fitted
 from pgms_trainer.fitting.personal import Personal
 from pgms_trainer.fitting.stage import Cluster, Stage, line_of, span_of
-from pgms_trainer.recording import Recording
+from pgms_trainer.recording import Recording, median_stick_mgdl
 from pgms_trainer.search.families import FAMILIES
 
 from .bundle import FORMAT, VERSION, Bundle, file_name
 from .distil import BOARD_LIMIT_BYTES, distil
+from .first_stage import with_front
 from .onnx_convert import convert
 from .table_builder import DEFAULT_MAX_BYTES, with_table
 
@@ -44,6 +45,7 @@ def pack(fitted: Fitted, recordings: Sequence[Recording], max_bytes: int) -> Bun
     curve = _stage(files, "", fitted.curve, np.vstack([fitted.examples.inputs, grid_inputs()]))
     manifest = _manifest(curve, fitted.constants, _trained_on(recordings, len(fitted.examples)), files)
     bundle = with_table(Bundle(manifest, files.data), max_bytes)
+    bundle = bundle if fitted.front is None else with_front(bundle, fitted.front)
     return bundle if fitted.context is None else _with_context(bundle, fitted.context)
 
 
@@ -150,6 +152,7 @@ def _trained_on(recordings: Sequence[Recording], pairs: int) -> dict[str, Any]:
         "people": len({recording.person for recording in used}),
         "recordings": len(used),
         "pairs": pairs,
+        **({"median_mgdl": round(median_stick_mgdl(used))} if used else {}),
         "synthetic": any(recording.synthetic for recording in used),
         "fingerprints": sorted({mark for recording in used for mark in recording.fingerprints()}),
     }

@@ -1,7 +1,7 @@
 """Plays readings and finger-sticks to a device in time order. Written in MicroPython's subset."""
 
 from pgms_device.core import Device
-from pgms_device.events import Context, Estimate, Meal, Reading, Stick, Tick
+from pgms_device.events import Channels, Context, Estimate, Event, Meal, Reading, Stick, Tick
 from pgms_device.records import to_event
 
 TYPE_CHECKING = False
@@ -13,14 +13,15 @@ if TYPE_CHECKING:
 
     Row = tuple[int, int, Any]
 
-    # A reading's state, estimate, lower, upper and alert; or whether a finger-stick was given.
-    Shown = tuple[str, float | None, float | None, float | None, str] | bool
+    # A reading's state, alert, whether it was provisional, then its sensor value, estimate, lower and upper
+    # bounds; or whether a finger-stick was given.
+    Shown = tuple[str, str, bool, float | None, float | None, float | None, float | None] | bool
 
-READING, GIVE, OFFER, WITHHOLD, CONTEXT, MEAL, RESTART = 0, 1, 2, 3, 4, 5, 6
+READING, GIVE, OFFER, WITHHOLD, CONTEXT, MEAL, RESTART, CHANNELS = range(8)
 
 
 def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":
-    """Each row is (time, kind, mg/dL or named values).
+    """Each row is (time, kind, value): mg/dL, named values or channels.
 
     An OFFER is handed over only if the device is asking.
     """
@@ -35,10 +36,10 @@ def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":
         if kind in (CONTEXT, MEAL):
             device.handle(Context(time_s, value, time_s) if kind == CONTEXT else Meal(time_s, value))
             continue
-        if kind == READING:
-            device.handle(Reading(time_s, value, time_s))
-            assert device.estimate is not None  # recordings hold only possible readings, in time order
-            yield _shown(device.estimate)
+        if kind in (READING, CHANNELS):
+            shown = _shown(device.handle((Reading if kind == READING else Channels)(time_s, value, time_s)))
+            assert shown is not None  # recordings hold only possible readings, in time order
+            yield shown
             continue
         if kind == OFFER:
             device.handle(Tick(time_s))
@@ -62,9 +63,12 @@ def feed_journal(
         first = False
         device.settings.values.update(changes)
         event = to_event(record)
-        shown = [each for each in device.handle(event) if isinstance(each, Estimate)] if event else []
-        yield _shown(shown[0]) if shown else None
+        yield _shown(device.handle(event)) if event else None
 
 
-def _shown(shown: Estimate) -> "Shown":
-    return shown.state, shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl, shown.alert
+def _shown(out: list[Event]) -> "Shown | None":
+    for each in out:
+        if isinstance(each, Estimate):
+            marks = each.state, each.alert, each.provisional
+            return marks + (each.sensor_mgdl, each.value_mgdl, each.lower_mgdl, each.upper_mgdl)
+    return None

@@ -12,9 +12,11 @@ from pgms_device.glucose import in_range, to_text
 from pgms_device.model import Model
 from pgms_device.settings import Settings
 from pgms_trainer.accuracy.scored import Scored, at_pairs
+from pgms_trainer.channels.signal import channel_rows, with_readings
 from pgms_trainer.files import as_cell, csv_text
 from pgms_trainer.recording import Flags, Floats, Recording
 from pgms_trainer.schedule import on_schedule
+from pgms_trainer.writers import cell_of
 
 from . import feed
 
@@ -36,7 +38,10 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Replay:
-    """What the device showed at each reading (NaN: nothing), and which finger-sticks it was `given`."""
+    """What the device showed at each reading (NaN: nothing), and which finger-sticks it was `given`.
+
+    For raw channels, the readings of `recording` are the anchored values that the device made of them.
+    """
 
     recording: Recording
     state: NDArray[np.str_]
@@ -45,6 +50,7 @@ class Replay:
     upper_mgdl: Floats
     alert: NDArray[np.str_]
     given: Flags
+    provisional: Flags
 
     def scored(self) -> Scored:
         return at_pairs(
@@ -63,7 +69,13 @@ def script(recording: Recording, stick_every_s: int | None) -> "list[feed.Row]":
         return [(0, kind, in_range(value)) for _, value in readings for kind in steps]
     rows: list[feed.Row] = [(time_s, feed.CONTEXT, values) for time_s, values in recording.context]
     rows += [(time_s, feed.MEAL, amounts) for time_s, amounts in recording.diary]
-    rows += [(time_s, feed.READING, value) for time_s, value in readings]
+    if len(recording.channels):
+        times_s = recording.sensor.time_s.tolist()
+        rows += [
+            (at_s, feed.CHANNELS, row) for at_s, row in zip(times_s, channel_rows(recording), strict=True)
+        ]
+    else:
+        rows += [(time_s, feed.READING, value) for time_s, value in readings]
     rows += [
         (time_s, kind, value) for (time_s, value), kind in zip(recording.sticks, kinds.tolist(), strict=True)
     ]
@@ -94,7 +106,7 @@ def replay_journal(recording: Recording, model: Model, changes: dict[str, int], 
     """As it happened: from the state that the device had, with its settings, buttons and late results."""
     assert recording.journal is not None
     played = runtime(model, Settings(), recording.journal.records, changes)
-    nothing: feed.Shown = ("calibrate", None, None, None, "")
+    nothing: feed.Shown = ("calibrate", "", True, None, None, None, None)
     shown = [played[row] or nothing for row in recording.journal.reading_rows]
     return gather(recording, shown + [True] * len(recording.sticks))
 
@@ -102,18 +114,13 @@ def replay_journal(recording: Recording, model: Model, changes: dict[str, int], 
 def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
     given = np.array([row for row in shown if isinstance(row, bool)], dtype=bool)
     rows = [row for row in shown if not isinstance(row, bool)]
-    state, estimate, lower, upper, alert = zip(*rows, strict=True)
+    state, alert, provisional, *numbers = zip(*rows, strict=True)
     # Rounded as readings.csv has them, so that every figure can be recomputed from that file.
-    value_mgdl, lower_mgdl, upper_mgdl = np.array([estimate, lower, upper], dtype=np.float64).round(1)
-    return Replay(
-        recording,
-        np.array(state),
-        value_mgdl,
-        lower_mgdl,
-        upper_mgdl,
-        np.array(alert),
-        given,
-    )
+    sensor_mgdl, value_mgdl, lower_mgdl, upper_mgdl = np.array(numbers, dtype=np.float64).round(1)
+    if len(recording.channels):
+        recording = with_readings(recording, sensor_mgdl)
+    marks = np.array(alert), given, np.array(provisional)
+    return Replay(recording, np.array(state), value_mgdl, lower_mgdl, upper_mgdl, *marks)
 
 
 def readings_csv(replays: Sequence[Replay]) -> str:
@@ -131,8 +138,8 @@ def _rows(played: Replay) -> Iterator[list[str]]:
     name, states, alerts = as_cell(recording.name), played.state.tolist(), played.alert.tolist()
     for row, (time_s, sensor_mgdl) in enumerate(recording.sensor):
         stick_mgdl, given = sticks.get(row, (None, False))
-        pair = [to_text(sensor_mgdl), to_text(stick_mgdl), str(int(given))]
-        shown = [to_text(value) if value == value else "" for value in numbers[row]]
+        pair = [cell_of(sensor_mgdl), to_text(stick_mgdl), str(int(given))]
+        shown = map(cell_of, numbers[row])
         yield [
             name,
             recording.clock.text(time_s) if recording.timed else "",

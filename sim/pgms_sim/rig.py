@@ -64,7 +64,9 @@ class Rig:
                 raise InputError(f"unknown {role} {name!r}; choose from {', '.join(_KINDS[role])}")
         self.names = names
         self.on_step: Callable[[], None] = lambda: None
-        played = [feed.READING, *((feed.GIVE, feed.OFFER) if "meter" in names else ())]
+        if len(recording.channels) and names["sensor"] != "line":
+            raise InputError(f"{recording.name}: holds raw channels, which only a `line` sensor can send")
+        played = [feed.READING, feed.CHANNELS, *((feed.GIVE, feed.OFFER) if "meter" in names else ())]
         # A board has no third port, so a `line` sensor carries the context there.
         self._strap = "context" if "context" in names else "sensor"
         played += [feed.CONTEXT] if "context" in names or names["sensor"] == "line" else []
@@ -107,9 +109,12 @@ class Rig:
             self._advance_to(time_s, stop)
             if stop.is_set():
                 return
-            bench = self._benches[{feed.READING: "sensor", feed.CONTEXT: self._strap}.get(kind, "meter")]
+            roles = {feed.READING: "sensor", feed.CHANNELS: "sensor", feed.CONTEXT: self._strap}
+            bench = self._benches[roles.get(kind, "meter")]
             if kind == feed.CONTEXT:
                 bench.instrument.set_context(time_s, value)
+            elif kind == feed.CHANNELS:
+                bench.instrument.add_channels(time_s, value)
             else:
                 bench.instrument.add(Result(time_s, value))
             if kind == feed.READING and self._resting:

@@ -5,19 +5,25 @@ from typing import TypedDict
 
 import numpy as np
 
+from pgms_device.features import PIVOT_MGDL
 from pgms_device.model import Model
 from pgms_device.settings import Settings
 from pgms_device.states import STATES
 from pgms_trainer.accuracy import baselines
 from pgms_trainer.accuracy.figures import Brief, Figures, by_recording, figures
 from pgms_trainer.accuracy.scored import Scored, at_pairs, join
+from pgms_trainer.accuracy.skill import Skill, skill
 from pgms_trainer.folds import Fold
-from pgms_trainer.recording import Flags, Recording
+from pgms_trainer.recording import Flags, Recording, median_stick_mgdl
 
 from .replay import Replay, replay
 
 METHODS = {
     "raw": "Raw sensor",
+    "median": "No sensor: median",
+    "last_stick": "No sensor: last stick",
+    "no_sensor": "No sensor: sticks' mean",
+    "blind": "No sensor: PGMS",
     "last_offset": "Last offset",
     "xdrip": "xDrip+ classic",
     "tracker": "Tracker alone",
@@ -26,6 +32,7 @@ METHODS = {
     "pgms_onnx": "PGMS (ONNX)",
     "pgms": "PGMS",
 }
+_CONTROLS = ("median", "last_stick", "no_sensor", "blind")
 
 
 class Summary(TypedDict):
@@ -35,6 +42,9 @@ class Summary(TypedDict):
     recordings: int
     readings: int
     pairs: int
+    pairs_without_signal: int
+    raw_channels: bool
+    skill: Skill | None
     synthetic: bool
     timed: bool
     stick_every_h: float | None
@@ -52,6 +62,9 @@ class Study:
     settings: Settings
     stick_every_s: int | None
     replays: list[Replay] = field(default_factory=list)
+    raw_channels: bool = False
+    usual_mgdl: float = PIVOT_MGDL
+    _unscored: int = 0
     _parts: dict[str, list[Scored]] = field(default_factory=dict)
 
     def play(self, recording: Recording, model: Model) -> Replay:
@@ -62,16 +75,30 @@ class Study:
         recording = played.recording
         self.replays.append(played)
         methods = {"raw": at_pairs(recording, recording.raw_mgdl)}
+        if self.raw_channels:
+            methods["median"] = at_pairs(recording, np.full(len(recording.sensor), self.usual_mgdl))
+            methods["last_stick"] = at_pairs(
+                recording, baselines.last_stick(recording, played.given, self.usual_mgdl)
+            )
         if recording.timed:
+            methods["no_sensor"] = at_pairs(
+                recording, baselines.no_sensor(recording, played.given, self.usual_mgdl)
+            )
+        if recording.timed and not self.raw_channels:
             methods["last_offset"] = at_pairs(recording, baselines.last_offset(recording, played.given))
             methods["xdrip"] = at_pairs(recording, baselines.xdrip_classic(recording, played.given))
         methods |= {key: each.scored() for key, each in ((rivals or {}) | {"pgms": played}).items()}
         counted = recording.sensor.time_s[recording.pairs.reading] >= (-np.inf if from_s is None else from_s)
+        # Raw channels have no value in warm-up, before their anchor, or while most of them are faulty.
+        silent = np.isnan(methods["raw"].raw_mgdl)
+        self._unscored += int((counted & silent).sum())
+        counted &= ~silent
         for key, scored in methods.items():
             self._parts.setdefault(key, []).append(scored.rows(counted))
 
     def add_fold(self, fold: Fold, models: dict[str, Model]) -> None:
         """`models` are by method, and were made from the fold's training recordings alone."""
+        self.usual_mgdl = median_stick_mgdl(fold.training)
         for recording, from_s in fold.held_out:
             replays = {key: self.play(recording, model) for key, model in models.items()}
             self.add(replays.pop("pgms"), replays, from_s)
@@ -90,11 +117,15 @@ class Study:
         states = np.concatenate([played.state for played in self.replays])
         given = sum(int(played.given.sum()) for played in self.replays)
         pairs = len(self.scored("pgms"))
+        controls = {key: self.scored(key) for key in _CONTROLS if key in self._parts}
         return Summary(
             people=len(set(self.scored("pgms").person) or {each.person for each in recordings}),
             recordings=len(recordings),
             readings=len(span_s),
             pairs=pairs,
+            pairs_without_signal=self._unscored,
+            raw_channels=self.raw_channels,
+            skill=skill(self.scored("pgms"), controls) if pairs and controls else None,
             synthetic=any(recording.synthetic for recording in recordings),
             timed=recordings[0].timed,
             stick_every_h=None if self.stick_every_s is None else self.stick_every_s / 3600,

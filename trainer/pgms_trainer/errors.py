@@ -7,3 +7,7 @@ class PgmsError(Exception):
 
 class InputError(PgmsError):
     """A file or an option is wrong. The message names the place and the cause."""
+
+
+class TooFewPairs(InputError):
+    """A fit needs more finger-sticks than it has."""

@@ -2,6 +2,7 @@
 
 import bisect
 import hashlib
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, timezone
@@ -19,7 +20,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-TIMED_PARTS = ("sensor", "sticks", "context", "diary", "channels")
+TIMED_PARTS = ("sensor", "sticks", "context", "diary", "channels", "estimates")
 # Grams, kilocalories, a glycaemic index, and insulin: units, long-acting units, and units an hour.
 DIARY = (*FOODS, "sugar", "gi", "bolus", "basal", "basal_rate")
 CHANNEL = "channel_"
@@ -33,12 +34,28 @@ _HI_SCORE_MGDL = 400.0
 _FINGERPRINT_PAIRS = 5
 
 
+def as_numbers(mgdl: Floats) -> Floats:
+    """With numbers for LO and HI, for scoring."""
+    return np.nan_to_num(mgdl, nan=np.nan, neginf=_LO_SCORE_MGDL, posinf=_HI_SCORE_MGDL)
+
+
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """So that channel_2 comes before channel_10."""
+    return sorted(
+        names, key=lambda name: [int(s) if s.isdigit() else s for s in re.split(r"([0-9]{1,18})", name)]
+    )
+
+
+def numbered_channels(count: int) -> tuple[str, ...]:
+    return (SIGNAL,) if count == 1 else tuple(f"{CHANNEL}{number}" for number in range(1, count + 1))
+
+
 @dataclass(frozen=True)
 class Series:
     """Values in time order. LO and HI are the two infinities."""
 
-    time_s: Ints
-    mgdl: Floats
+    time_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    mgdl: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -146,6 +163,7 @@ class Recording:
 
     With `channels`, `sensor` has their times, and its values are NaN until a model has turned them into
     glucose. A recording that is not `timed` is a table of unrelated pairs, and its times mean nothing.
+    `estimates` are the corrected values in a readings.csv.
     """
 
     name: str
@@ -161,6 +179,7 @@ class Recording:
     diary: Columns = field(default_factory=Columns)
     channels: Columns = field(default_factory=Columns)
     timed: bool = True
+    estimates: Series = field(default_factory=Series)
 
     @cached_property
     def interval_s(self) -> int:
@@ -187,8 +206,7 @@ class Recording:
 
     @cached_property
     def raw_mgdl(self) -> Floats:
-        """The readings as numbers, for scoring."""
-        return np.nan_to_num(self.sensor.mgdl, neginf=_LO_SCORE_MGDL, posinf=_HI_SCORE_MGDL)
+        return as_numbers(self.sensor.mgdl)
 
     def before(self, time_s: int) -> "Recording":
         return self.between(-ALWAYS_S, time_s)
@@ -204,6 +222,11 @@ class Recording:
         """Short hashes that recognise this person's ID or these pairs again, and hold neither."""
         marks = [f"person {self.person}"] if self.person_stated else []
         if len(self.pairs) >= _FINGERPRINT_PAIRS:
-            values = self.sticks.mgdl[self.pairs.stick], self.raw_mgdl[self.pairs.reading]
+            readings = self.channels.values[:, 0] if len(self.channels) else self.raw_mgdl
+            values = self.sticks.mgdl[self.pairs.stick], readings[self.pairs.reading]
             marks.append(" ".join(f"{value:.0f}" for side in values for value in side[:_FINGERPRINT_PAIRS]))
         return {hashlib.sha256(mark.encode()).hexdigest()[:8] for mark in marks}
+
+
+def median_stick_mgdl(recordings: Iterable[Recording]) -> float:
+    return float(np.median(np.concatenate([each.sticks.mgdl[each.pairs.stick] for each in recordings])))

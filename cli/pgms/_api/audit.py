@@ -7,8 +7,7 @@ from pgms_sim.study import Study
 from pgms_trainer.accuracy.figures import brief
 from pgms_trainer.audit.findings import Findings
 from pgms_trainer.audit.trial import Trial
-from pgms_trainer.errors import InputError
-from pgms_trainer.fitting.fit import TooFewPairs
+from pgms_trainer.errors import InputError, TooFewPairs
 from pgms_trainer.schedule import TWELVE_HOURS_S
 
 from .._text import SYNTHETIC, units_of

@@ -12,7 +12,6 @@ from pgms_device.context import FOODS
 from pgms_trainer import readers
 from pgms_trainer.errors import InputError
 from pgms_trainer.recording import Recording
-from pgms_trainer.writers import to_csv
 
 from .._text import count, units_of
 from .arguments import Place, log, zone_of
@@ -26,6 +25,7 @@ class Data:
 
     def __init__(self, recordings: list[Recording], notes: list[str]) -> None:
         self._recordings = recordings
+        self._files: set[Path] = set()
         self.notes = notes
 
 
@@ -62,7 +62,9 @@ def read(
             raise InputError(f"the data holds no person {person!r}; it has {_some(people)}")
         dataset.recordings = [each for each in dataset.recordings if each.person == person]
     _log_read(dataset)
-    return Data(dataset.recordings, dataset.notes.faults + dataset.notes.remarks)
+    data = Data(dataset.recordings, dataset.notes.faults + dataset.notes.remarks)
+    data._files = dataset.files
+    return data
 
 
 def virtual(
@@ -81,20 +83,28 @@ def virtual(
     return Data(recordings(sensors.traits_of(sensor, traits or {}), people, days, seed), [])
 
 
-def convert(data: Data | Place) -> str:
-    """The recordings as CSV text in PGMS's own format."""
-    return to_csv(parts_of(data))
+def data_of(data: Data | Place) -> Data:
+    return data if isinstance(data, Data) else read(data)
+
+
+def was_read(path: Path, data: Data) -> bool:
+    return path.resolve() in data._files
 
 
 def parts_of(data: Data | Place) -> list[Recording]:
     """Also those of a meter or a diary alone."""
-    return (data if isinstance(data, Data) else read(data))._recordings
+    return data_of(data)._recordings
 
 
 def recordings_of(data: Data | Place) -> list[Recording]:
     recordings = parts_of(data)
     if not len(recordings[0].sensor):
         raise InputError(f"{recordings[0].name}: holds no sensor readings; give the sensor's file with it")
+    if len({bool(len(each.channels)) for each in recordings}) > 1:
+        raw = next(each for each in recordings if len(each.channels))
+        raise InputError(
+            f"{raw.name}: holds raw channels and others hold glucose values; give one kind at a time"
+        )
     return recordings
 
 
@@ -102,6 +112,13 @@ def glucose_recordings(data: Data | Place) -> list[Recording]:
     recordings = recordings_of(data)
     if raw := next((each for each in recordings if len(each.channels)), None):
         raise InputError(f"{raw.name}: holds raw signals, and this needs glucose values")
+    return recordings
+
+
+def timed_recordings(data: Data | Place) -> list[Recording]:
+    recordings = recordings_of(data)
+    if not recordings[0].timed:
+        raise InputError(f"{recordings[0].name}: holds pairs without times, and this needs a recording")
     return recordings
 
 

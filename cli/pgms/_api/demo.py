@@ -8,7 +8,8 @@ from pgms_trainer.files import write_atomically
 
 from .._text import units_of
 from .arguments import Place, Progress, Result
-from .data import convert, virtual
+from .conversion import convert
+from .data import virtual
 from .results import output_folder
 from .simulation import simulate
 from .training import train

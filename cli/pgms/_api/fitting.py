@@ -12,11 +12,12 @@ from pgms_export.packing import embedding_rows, pack
 from pgms_export.table_builder import DEFAULT_MAX_BYTES
 from pgms_sim.study import Study
 from pgms_trainer import folds
+from pgms_trainer.channels.signal import in_order
 from pgms_trainer.errors import InputError
 from pgms_trainer.fitting.examples import context_names
 from pgms_trainer.fitting.fit import fit
 from pgms_trainer.fitting.recipe import Recipe
-from pgms_trainer.recording import Recording
+from pgms_trainer.recording import Recording, in_natural_order
 from pgms_trainer.schedule import TWELVE_HOURS_S
 from pgms_trainer.search.workers import Workers, dask_cluster
 
@@ -42,14 +43,14 @@ class Trainer:
     def range_schedule_s(self) -> int:
         return TWELVE_HOURS_S if self.study.stick_every_s is None else self.study.stick_every_s
 
-    def bundle_of(self, recordings: Sequence[Recording]) -> Bundle:
-        fitted = fit(recordings, self.study.settings, self.range_schedule_s, self.recipe, self.workers)
+    def bundle_of(self, recordings: Sequence[Recording], blind: bool = False) -> Bundle:
+        fitted = fit(recordings, self.study.settings, self.range_schedule_s, self.recipe, self.workers, blind)
         return pack(fitted, recordings, self.max_bytes)
 
     def models_of(self, recordings: Sequence[Recording], with_onnx: bool = False) -> dict[str, Model]:
-        """With context, also the same bundle without it, and as ONNX."""
+        """With context, also the same bundle without it, and as ONNX. With raw channels, also a blind one."""
         bundle = self.bundle_of(recordings)
-        models = {}
+        models = {"blind": self.bundle_of(recordings, blind=True).model()} if self.study.raw_channels else {}
         if self.recipe.context:
             models["no_context"] = bundle.model()
             models["no_context"].context = None
@@ -65,7 +66,8 @@ class Trainer:
         """Fills the study. Each fold runs its own search, on its training people alone."""
         if not any(len(recording.pairs) for recording in recordings):
             raise InputError("no finger-stick pairs with a reading, so there is nothing to fit or score")
-        method, parts = folds.split(recordings)
+        names = in_natural_order({name for each in recordings for name in each.channels.names})
+        method, parts = folds.split([in_order(each, names) for each in recordings])
         for fold in tracked(parts, "Cross-validating", self.progress):
             self.study.add_fold(fold, (models_of or self.models_of)(fold.training))
         return {"method": method, "cautions": []}
@@ -81,6 +83,9 @@ def training(
 ) -> Iterator[Trainer]:
     """A preset's search keeps its results in `out` until all is done, so that it can resume."""
     recipe = _with_inputs_of(recordings, recipe or Recipe())
+    study.raw_channels = bool(len(recordings[0].channels))
+    if recipe.warmup_min is not None and not study.raw_channels:
+        raise InputError("--warmup is for raw channels; for glucose values give --set warmup_min=N")
     long_search, stage = recipe.search != "quick", ["Search"]
 
     def outer(label: str, done: int, total: int) -> None:

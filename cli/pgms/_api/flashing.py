@@ -16,7 +16,7 @@ from pgms_trainer.files import check_folder, write_atomically
 
 from .._monitor.client import Client, Disconnected, parse
 from .._service import usb
-from .._text import units_of
+from .._text import NO_SKILL, units_of
 from .arguments import Place, Progress, Result, log, settings_of
 
 _START_UP_S = 90
@@ -47,6 +47,8 @@ def flash(
     if out is not None and (port is not None or settings):
         raise InputError("--out writes files, so it takes no port and no settings")
     bundle = None if model is None else load(Path(model))
+    if bundle and bundle.shows_no_skill:
+        log.warning(NO_SKILL)
     given: dict[str, Any] = {"utc_offset_s": time.localtime().tm_gmtoff}
     given |= {"wiring": board_file.load(os.fspath(board))} if board else {}
     given |= {"units": units_of(units).name} if units else {}

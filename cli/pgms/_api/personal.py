@@ -11,6 +11,7 @@ from pgms_export.bundle import Bundle, load, replaceable_files
 from pgms_export.packing import pack_personal, pack_starter
 from pgms_sim.study import Study
 from pgms_trainer import folds
+from pgms_trainer.channels.signal import anchored
 from pgms_trainer.errors import InputError
 from pgms_trainer.fitting.examples import collect
 from pgms_trainer.fitting.fit import LEAST_PAIRS
@@ -20,9 +21,9 @@ from pgms_trainer.recording import Recording
 from pgms_trainer.schedule import TWELVE_HOURS_S
 
 from .arguments import Place, Progress, Result, seconds_of, settings_of, tracked
-from .data import Data, one_person, recordings_of
+from .data import Data, one_person, timed_recordings
 from .fitting import Trainer, training, warn_of_rows
-from .simulation import bundle_cautions, seen_in_training
+from .models import match
 
 _LEAST_GAIN_POINTS = 0.1
 _LEAST_COVERAGE_PCT = 80
@@ -47,21 +48,22 @@ def personalize(
     if recipe and (recipe.context or recipe.clusters != Recipe().clusters):
         raise InputError("a personal bundle keeps the clusters and the context of the present one")
     present = pack_starter() if model is None else load(Path(model))
-    recordings = one_person(recordings_of(data))
-    if not recordings[0].timed:
-        raise InputError("pairs without times have no latest ones to test on")
-    cautions = bundle_cautions(present, recordings, seen_in_training(present, recordings))
+    matched = match(present, one_person(timed_recordings(data)))
+    recordings = matched.recordings
     with training(study, recordings, recipe, Path(out), progress) as trainer:
         bundle, result = personal_bundle(present, recordings, trainer)
         bundle.save(Path(out))
     facts = {"bundle": bundle.hash, "present": present.hash, "embeds_rows": warn_of_rows(bundle)}
-    return result | facts | {"cautions": cautions}
+    return result | facts | {"cautions": matched.cautions()}
 
 
 def personal_bundle(present: Bundle, recordings: list[Recording], trainer: Trainer) -> tuple[Bundle, Result]:
     study, model = trainer.study, present.model()
     fold = folds.by_time([each for each in recordings if len(each.pairs)])
-    examples = collect(fold.training, study.settings, model.context.names if model.context else ())
+    taught = [
+        anchored(each, model.front) if model.front and len(each.pairs) else each for each in fold.training
+    ]
+    examples = collect(taught, study.settings, model.context.names if model.context else ())
     result: Result = {"kept": False, "trained_pairs": len(examples), "clusters": [], "methods": {}}
     if len(examples) < LEAST_PAIRS:
         needed = LEAST_PAIRS * 3 // 2

@@ -12,6 +12,7 @@ from pgms_trainer.files import check_folder, write_atomically
 
 from .._text import SYNTHETIC, Units
 from .arguments import Place, Result
+from .data import Data, was_read
 
 _MARKS = {
     "readings.csv": ",".join(COLUMNS).encode(),
@@ -20,13 +21,18 @@ _MARKS = {
 }
 _ENOUGH_PAIRS = 30
 _LEAST_COVERAGE_PCT = 80
+_PAIRS_TO_DOUBT_A_SENSOR = 10
 
 
-def output_folder(out: Place | None) -> Path | None:
+def output_folder(out: Place | None, data: Data | None = None) -> Path | None:
     """Refused before any long work if it holds a user's own file under one of our names."""
     if out is None:
         return None
     check_folder(Path(out))
+    if data and was_read(Path(out) / "readings.csv", data):
+        raise InputError(
+            f"{Path(out) / 'readings.csv'}: is an input, and is left as it is; choose another --out"
+        )
     for name, mark in _MARKS.items():
         if (path := Path(out) / name).exists():
             with path.open("rb") as file:
@@ -53,6 +59,10 @@ def write_results(folder: Path, result: Result, page: str, tables: dict[str, str
         write_atomically(folder / name, text.encode(errors="replace"))
 
 
+def _beaten(skill: Result, ours: Result) -> bool:
+    return bool(skill["gain_points"] <= 0 and ours["pairs"] >= _PAIRS_TO_DOUBT_A_SENSOR)
+
+
 def _cautions(result: Result) -> Iterator[str]:
     if result["synthetic"]:
         yield SYNTHETIC
@@ -63,6 +73,12 @@ def _cautions(result: Result) -> Iterator[str]:
     raw, ours = result["methods"]["raw"], result["methods"]["pgms"]
     if ours["pairs"] < _ENOUGH_PAIRS:
         yield "With so few pairs, these figures are rough."
+    if (skill := result["skill"]) and not skill["shown"] and (result["raw_channels"] or _beaten(skill, ours)):
+        control = result["methods"][skill["control"]]
+        yield (
+            f"This sensor shows no skill{' that these pairs can prove' if skill['gain_points'] > 0 else ''}: "
+            f"MARD is {ours['mard_pct']:.1f} % with it, and {control['mard_pct']:.1f} % without it."
+        )
     if ours["mard_pct"] > raw["mard_pct"]:
         yield "PGMS did not improve this sensor: the raw values were closer to the finger-sticks."
     if ours["lows_alerted"] < raw["lows_alerted"]:

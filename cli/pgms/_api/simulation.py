@@ -6,19 +6,18 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
-from pgms_device.model import starter
-from pgms_export.bundle import BACKENDS, Bundle, load
+from pgms_export.bundle import BACKENDS
 from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
 from pgms_sim.replay import Runtime, in_process, replay, replay_journal
 from pgms_sim.study import Study
 from pgms_trainer.errors import InputError
 from pgms_trainer.files import write_atomically
-from pgms_trainer.recording import Recording
 
 from .._text import units_of
 from .arguments import Place, Progress, Result, seconds_of, settings_of, tracked
-from .data import Data, recordings_of
+from .data import Data, data_of, recordings_of
+from .models import Match, bundle_at, match
 from .results import output_folder, publish
 
 
@@ -47,27 +46,27 @@ def simulate(
     if runtime not in ("cpython", "micropython") or (runtime, backend) == ("micropython", "onnx"):
         raise InputError("the runtime must be cpython, or micropython with the table")
     study = Study(settings_of(settings), seconds_of(stick_every))
-    folder, shown_units = output_folder(out), units_of(units)
-    bundle = None if model is None else load(Path(model))
-    recordings = recordings_of(data)
+    bundle, shown_units, data = bundle_at(model), units_of(units), data_of(data)
+    folder, matched = output_folder(out, data), match(bundle, recordings_of(data))
+    recordings = matched.recordings
+    study.raw_channels = matched.raw
+    study.usual_mgdl = (bundle.manifest["trained_on"] if bundle else {}).get("median_mgdl", study.usual_mgdl)
     journals = [each.journal for each in recordings if each.journal and stick_every is None]
     backend = backend or (journals[-1].backend if journals and runtime == "cpython" else "table")
-    firmware_model = starter() if bundle is None else bundle.model(backend)
-    with _runtime(runtime, bundle) as run:
+    firmware_model = matched.model(backend)
+    with _runtime(runtime, matched) as run:
         for recording in tracked(recordings, "Replaying", progress):
             if recording.journal and stick_every is None:
                 study.add(replay_journal(recording, firmware_model, dict(settings or {}), run))
             else:
                 study.add(replay(recording, firmware_model, study.settings, study.stick_every_s, run))
-    seen = seen_in_training(bundle, recordings)
     facts: Result = {
-        "method": "replayed with "
-        + ("the starter" if bundle is None else f"bundle {bundle.hash[:12]} ({backend})"),
+        "method": f"replayed with {matched.title}" + (f" ({backend})" if bundle else ""),
         "bundle": bundle and bundle.hash,
-        "seen_in_training": seen,
+        "seen_in_training": matched.seen_in_training(),
         "runtime": runtime,
         "as_journalled": bool(journals),
-        "cautions": bundle_cautions(bundle, recordings, seen),
+        "cautions": matched.cautions(),
     }
     facts["method"] += " in MicroPython" if runtime == "micropython" else ""
     others = {name for each in journals for name in each.bundles} - {bundle.hash if bundle else "starter"}
@@ -80,28 +79,11 @@ def simulate(
 
 
 @contextmanager
-def _runtime(name: str, bundle: Bundle | None) -> Iterator[Runtime]:
+def _runtime(name: str, matched: Match) -> Iterator[Runtime]:
     if name == "cpython":
         yield in_process
         return
     with tempfile.TemporaryDirectory() as folder:
         for path, data in bytecode(set()).items():
             write_atomically(Path(folder) / path, data)
-        yield MicroPythonRuntime(
-            Path(folder), bundle.compact() if bundle else None, bundle.table if bundle else b""
-        )
-
-
-def seen_in_training(bundle: Bundle | None, recordings: list[Recording]) -> list[str]:
-    marks = set(bundle.manifest["trained_on"]["fingerprints"]) if bundle else set()
-    return sorted({each.person for each in recordings if each.fingerprints() & marks})
-
-
-def bundle_cautions(bundle: Bundle | None, recordings: list[Recording], seen: list[str]) -> list[str]:
-    cautions = []
-    if seen:
-        who = f"Person {seen[0]} was" if len(seen) == 1 else f"{len(seen)} of these people were"
-        cautions.append(f"{who} in the bundle's training data. The evaluate command holds people out.")
-    if bundle and bundle.manifest["trained_on"]["synthetic"] and not all(r.synthetic for r in recordings):
-        cautions.append("The bundle was trained on synthetic data, and does not describe a real sensor.")
-    return cautions
+        yield MicroPythonRuntime(Path(folder), *matched.compact())

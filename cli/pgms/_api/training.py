@@ -10,14 +10,15 @@ from pgms_export.bundle import Bundle, load, replaceable_files
 from pgms_export.errors import ParityError
 from pgms_export.table_builder import DEFAULT_MAX_BYTES, with_table
 from pgms_sim.study import Study
-from pgms_trainer.fitting.fit import TooFewPairs, fit_tracker_alone
+from pgms_trainer.errors import TooFewPairs
+from pgms_trainer.fitting.fit import fit_tracker_alone
 from pgms_trainer.fitting.recipe import Recipe
 from pgms_trainer.recording import Recording
 from pgms_trainer.schedule import TWELVE_HOURS_S
 
 from .._text import units_of
 from .arguments import Place, Progress, Result, log, seconds_of, settings_of, tracked
-from .data import Data, recordings_of
+from .data import Data, data_of, recordings_of
 from .fitting import training, warn_of_rows
 from .results import output_folder, publish
 
@@ -54,7 +55,8 @@ def train(
         except TooFewPairs:
             log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
             held_out = None
-        bundle = replace(bundle, manifest=bundle.manifest | {"accuracy": held_out and _accuracy(held_out)})
+        accuracy = _accuracy(held_out) if held_out and held_out["methods"] else None
+        bundle = replace(bundle, manifest=bundle.manifest | {"accuracy": accuracy})
         bundle.save(Path(out))
     return _facts(bundle) | {"embeds_rows": warn_of_rows(bundle), "held_out": held_out}
 
@@ -81,13 +83,13 @@ def evaluate(
     The other arguments and the result are those of `simulate`.
     """
     study = Study(settings_of(settings), seconds_of(stick_every))
-    folder, shown_units = output_folder(out), units_of(units)
-    recordings = recordings_of(data)
+    shown_units, data = units_of(units), data_of(data)
+    folder, recordings = output_folder(out, data), recordings_of(data)
     with training(study, recordings, recipe, folder, progress) as trainer:
 
         def models_of(part: Sequence[Recording]) -> dict[str, Model]:
             models = trainer.models_of(part, with_onnx=True)
-            if not part[0].timed:
+            if not part[0].timed or study.raw_channels:
                 return models
             return {"tracker": fit_tracker_alone(part, study.settings, trainer.range_schedule_s)} | models
 
@@ -105,6 +107,7 @@ def _accuracy(held_out: Result) -> Result:
             f"(limit {_BOARD_LIMIT_POINTS}); nothing was written. Choose a smoother --family"
         )
     accuracy = {key: figures[key] and round(figures[key], 2) for key in _KEPT_FIGURES + _KEPT_COUNTS}
+    accuracy["skill"] = held_out["skill"] and held_out["skill"]["shown"]
     return accuracy | {"method": held_out["method"], "stick_every_h": held_out["stick_every_h"]}
 
 
@@ -115,4 +118,7 @@ def _facts(bundle: Bundle) -> Result:
     context = manifest.get("context_study")
     if context:
         context = context | {key: manifest.get("context", {}).get(key) for key in ("clusters", "network")}
-    return {"bundle": bundle.hash, "trained_on": trained_on, **facts, "context": context}
+    front = manifest.get("front")
+    if front:
+        front = front | {"used": [front["channels"][term[0]] for term in front["board"]["terms"]]}
+    return {"bundle": bundle.hash, "trained_on": trained_on, **facts, "context": context, "front": front}

@@ -1,4 +1,4 @@
-"""The commands that replay and convert files."""
+"""The commands that replay, correct, sum up and convert files."""
 
 import pgms
 
@@ -26,8 +26,37 @@ def add_commands(commands: Commands) -> None:
     )
     shared.add_figures(parser)
 
-    job = "print any supported file as a PGMS recording"
-    shared.add_data(command(commands, _convert, "convert", job, "visit.xlsx > visit.csv"))
+    job = "sum up one person's glucose, raw and corrected"
+    parser = command(commands, _report, "report", job, "export.csv --out report")
+    shared.add_data(parser)
+    shared.add_out(parser, "report")
+    shared.add_model(parser)
+    parser.add_argument(
+        "--retrofit", action="store_true", help="correct in hindsight, as `pgms retrofit` does"
+    )
+    parser.add_argument("--days", type=int, metavar="N", help="keep the last N days (default: all)")
+    shared.add_figures(parser)
+
+    job = "correct a past trace with all of its finger-sticks"
+    parser = command(commands, _retrofit, "retrofit", job, "my.journal --model model --out retrofit")
+    shared.add_data(parser)
+    shared.add_out(parser, "retrofit")
+    shared.add_model(parser)
+    add = parser.add_argument
+    add("--method", choices=("smoother", "offset", "drift"), default="smoother", help="default: smoother")
+    what = "use a finger-stick only this often, and score the others (default: use all)"
+    add("--stick-every", type=shared.duration, metavar="TIME", help=what)
+    add("--cross-validate", action="store_true", help="train a bundle for each fold of people held out")
+    add("--study", action="store_true", help="also measure accuracy with 4 to 10 finger-sticks a run")
+    shared.add_settings(parser)
+    shared.add_figures(parser)
+
+    job = "print any supported file as a PGMS recording, or as Nightscout entries"
+    parser = command(commands, _convert, "convert", job, "visit.xlsx > visit.csv")
+    shared.add_data(parser)
+    parser.add_argument("--to", choices=("csv", "nightscout"), default="csv", help="default: csv")
+    parser.add_argument("--corrected", action="store_true", help="give the values that the device would show")
+    shared.add_model(parser)
 
     job = "print recordings of virtual people"
     parser = command(commands, _virtual, "virtual", job, "--sensor cgm --people 10 > people.csv")
@@ -45,8 +74,21 @@ def _simulate(options: Options) -> None:
     run(pgms.simulate, options, "study", *passed, data=read_data(options), settings=dict(options.set))
 
 
+def _report(options: Options) -> None:
+    run(
+        pgms.report, options, "reported", "out", "model", "retrofit", "days", "units", data=read_data(options)
+    )
+
+
+def _retrofit(options: Options) -> None:
+    passed = "out", "model", "method", "stick_every", "cross_validate", "study", "units"
+    run(pgms.retrofit, options, "retrofitted", *passed, data=read_data(options), settings=dict(options.set))
+
+
 def _convert(options: Options) -> None:
-    print_text(pgms.convert(read_data(options)))
+    print_text(
+        pgms.convert(read_data(options), to=options.to, model=options.model, corrected=options.corrected)
+    )
 
 
 def _virtual(options: Options) -> None:

@@ -34,7 +34,7 @@ def command(
 
 
 def duration(text: str) -> timedelta:
-    match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?)\s*(s|min|m|h|d)", text.strip().lower())
+    match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?)\s*(s|min|m|h|d)", re.sub(r"^0$", "0s", text.strip().lower()))
     if match is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90m, 12h or 2d")
     return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
@@ -118,7 +118,7 @@ def add_json(parser: Parser) -> None:
 
 
 def add_virtual_sensor(parser: Parser) -> None:
-    what = "cgm, noninvasive-17 (the default), noninvasive-24 or noninvasive-wrist"
+    what = "cgm, noninvasive-17 (the default), noninvasive-24, noninvasive-wrist or multisensor"
     parser.add_argument("--sensor", default="noninvasive-17", metavar="KIND", help=what)
     what = "change a trait of the virtual sensor, such as noise_sd=0.15; may be repeated"
     parser.add_argument("--trait", type=assignment, action="append", default=[], metavar="NAME=N", help=what)

@@ -4,17 +4,49 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._api.arguments import Result
-from .._report import audit_tables, tables
+from .._report import audit_tables, glucose_tables, retrofit_tables, tables
 from .._text import NOT_MEDICAL, count, units_of
 from .options import Options
 
 Parts = Iterator[str | tables.Table]
 
+_REMARKS_SHOWN = 5
+
 
 def study(result: Result, options: Options) -> Parts:
     yield from _accuracy(result, options)
-    yield f"Report: {Path(options.out) / 'report.html'}"
-    yield NOT_MEDICAL
+    yield from _ending(options)
+
+
+def reported(result: Result, options: Options) -> Parts:
+    units = units_of(options.units)
+    yield f"{glucose_tables.scope(result)} {glucose_tables.correction(result)}"
+    yield from (
+        glucose_tables.ranges(result, units),
+        glucose_tables.summary(result, units),
+        *result["cautions"],
+    )
+    yield from _ending(options)
+
+
+def retrofitted(result: Result, options: Options) -> Parts:
+    units, remarks = units_of(options.units), result["remarks"]
+    yield retrofit_tables.scope(result)
+    if result["methods"]:
+        yield tables.headline(result, units)
+    if result["study"] and any(level["runs"] for level in result["study"]):
+        yield "Median [quartiles] over runs, on the finger-sticks not given (*: normal by Lilliefors' test):"
+        yield retrofit_tables.study(result, units, 1)
+        yield "Paired tests of MARD:"
+        yield retrofit_tables.tests(result)
+    elif result["study"]:
+        yield "No run has enough finger-sticks for the study."
+    yield from (f"{each}." for each in remarks[:_REMARKS_SHOWN])
+    if len(remarks) > _REMARKS_SHOWN:
+        yield f"The report has {len(remarks) - _REMARKS_SHOWN} more such remarks."
+    yield from result["cautions"]
+    yield f"Corrected values: {Path(options.out) / 'readings.csv'}"
+    yield from _ending(options)
 
 
 def training(result: Result, options: Options) -> Parts:
@@ -22,6 +54,11 @@ def training(result: Result, options: Options) -> Parts:
     people = count(trained_on["people"], "person", "people")
     shared = "the shared curve" if result["shared"]["model"] != "none" else "the tracker alone"
     yield f"Fitted on {count(trained_on['pairs'], 'usable pair')} of {people}."
+    if (front := result["front"]) and "explained_pct" in front:
+        yield (
+            f"The elastic net uses {len(front['used'])} of {len(front['channels'])} channels, and explains "
+            f"{max(front['explained_pct'], 0):.0f} % of the variation within runs that were held out."
+        )
     yield _clusters(result["clusters"], shared)
     yield from _gains(result["clusters"])
     if result["context"]:
@@ -82,6 +119,11 @@ def flashed(result: Result, options: Options) -> Parts:
     if result["storage"] != "ok":
         yield f"Its storage is {result['storage']}: nothing is being recorded."
     yield f"Watch it with: pgms monitor --port {result['port']}"
+
+
+def _ending(options: Options) -> Parts:
+    yield f"Report: {Path(options.out) / 'report.html'}"
+    yield NOT_MEDICAL
 
 
 def _accuracy(result: Result, options: Options) -> Parts:

@@ -50,7 +50,7 @@ def write(parts: Iterable[str | tables.Table]) -> None:
             continue
         table = rich.table.Table(box=box.SIMPLE_HEAD, padding=0, pad_edge=False)
         for number, title in enumerate(part.header):
-            words = title in ("", "Cluster", "Model", "Input")
+            words = number == 0 or title == "Model"
             heading = title if words else "\n".join(title.split(" ", 1))
             table.add_column(heading, justify="left" if words else "right", no_wrap=number == 0)
         for row in part.rows:

@@ -57,12 +57,18 @@ def _add_fit(parser: Parser, schedule: str | None, personal: bool = False) -> No
         "linear, tree, forest, adaboost and mlp by default; also adaboost-gb, adaboost-svr, knn, svr; or all"
     )
     add("--family", type=shared.names, action="extend", default=[], metavar="NAME,...", help=what)
-    parser.set_defaults(clusters="paper", context=[])
+    parser.set_defaults(clusters="paper", context=[], warmup=None)
     if not personal:
         what = "paper (the default), none, kmeans:2 to kmeans:6, or edges in mg/dL such as 100,180"
         add("--clusters", metavar="HOW", default="paper", help=what)
         what = "columns to use as context, such as heart_rate,calories; or all"
         add("--context", type=shared.names, action="extend", default=[], metavar="NAME,...", help=what)
+        add(
+            "--warmup",
+            type=shared.duration,
+            metavar="TIME",
+            help="of raw channels, in each run (default: 75m)",
+        )
     add(
         "--search", default="quick", metavar="GRID", help="quick (the default), or a paper's: anand or kumari"
     )
@@ -76,7 +82,8 @@ def _fit_arguments(options: Options) -> dict[str, object]:
         name: getattr(options, name)
         for name in ("clusters", "context", "search", "keep_best", "jobs", "dask")
     }
-    recipe = pgms.Recipe(options.family, **named)
+    warmup_min = None if options.warmup is None else round(options.warmup.total_seconds() / 60)
+    recipe = pgms.Recipe(options.family, warmup_min=warmup_min, **named)
     return {"recipe": recipe, "data": read_data(options), "settings": dict(options.set)}
 
 

@@ -16,6 +16,9 @@ REASONS = {
     "warmup": "the sensor is warming up",
     "too_wide": "too uncertain to show",
     "distrusted": "a low finger-stick contradicts the sensor",
+    "unanchored": "no alerts until the first finger-stick",
+    "channels": "the sensor's channels are faulty",
+    "sensor_channels": "the sensor's channels were faulty",
     "uncertain_time": "its time is uncertain",
     "duplicate": "the same test came typed and from the meter",
     "no_reading": "no reading at its time",
@@ -26,6 +29,7 @@ REASONS = {
 }
 NOTICES = {
     "sensor_unfit": "This sensor does not meet the accuracy limit.",
+    "channel_fault": "A channel is dead or saturated, so the range is wider.",
     "undone": "The last finger-stick was undone.",
     "nothing_to_undo": "There is nothing to undo.",
     "impossible_reading": "An impossible reading was ignored.",

@@ -6,6 +6,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from pgms_device.glucose import HI, LO
+from pgms_device.states import STATES
 from pgms_sim.replay import Replay
 from pgms_trainer.accuracy.scored import LOW_MGDL, Scored
 from pgms_trainer.recording import Flags, Floats, Ints
@@ -72,7 +73,7 @@ def _draw_trace(axes: Axes, played: Replay, start_s: int, end_s: int, units: Uni
     )
     axes.plot(x, line(recording.raw_mgdl), color=COLOURS["sensor"], linewidth=0.8)
     axes.plot(x, line(played.estimate_mgdl), color=COLOURS["estimate"], linewidth=1)
-    for state in np.unique(played.state).tolist():
+    for state in STATES:
         strip(played.state == state, 0, COLOURS[state])
     strip(played.alert == "low", 0.04, COLOURS["low"])
     sticks_mgdl = np.select(

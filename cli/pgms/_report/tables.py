@@ -31,7 +31,11 @@ def scope(result: Figures) -> str:
 
 def behaviour(result: Figures) -> str:
     states = ", ".join(f"{state} {share:.0f} %" for state, share in result["time_in_state_pct"].items())
-    return f"Finger-sticks given: {result['sticks_per_day']:.1f} a day. Time in state: {states}."
+    text = f"Finger-sticks given: {result['sticks_per_day']:.1f} a day. Time in state: {states}."
+    if result["raw_channels"]:
+        unscored = count(result["pairs_without_signal"], "finger-stick")
+        text += f" The raw sensor is the anchored signal. It had no value to score at {unscored}."
+    return text
 
 
 def headline(result: Figures, units: Units) -> Table:

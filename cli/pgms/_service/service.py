@@ -18,6 +18,7 @@ from pgms_device.model import Model, starter
 from pgms_device.station import Link, Station
 from pgms_trainer.errors import InputError
 
+from .._text import NO_SKILL
 from . import wires
 from .clocks import FileClock, SystemClock, monotonic_ms
 from .config import Config, LinkConfig
@@ -80,6 +81,8 @@ def _model(config: Config) -> tuple[Model, list[str]]:
     from pgms_export.bundle import load  # the starter needs no NumPy
 
     bundle = load(config.model)
+    if bundle.shows_no_skill:
+        log.warning(NO_SKILL)
     return bundle.model(config.backend), [bundle.hash, config.backend]
 
 

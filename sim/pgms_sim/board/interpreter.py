@@ -56,4 +56,4 @@ class MicroPythonRuntime:
 def _shown(row: Any) -> Any:
     if not isinstance(row, list):
         return row
-    return row[0], *(None if each is None else float(each) for each in row[1:4]), *row[4:]
+    return *row[:3], *(None if each is None else float(each) for each in row[3:])

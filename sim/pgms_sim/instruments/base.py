@@ -89,6 +89,11 @@ class Instrument(ABC):
         """For a strap or a `line` sender. An absent name has no value; no names at all means not worn."""
         self._store(Result(time_s, 0, "context"), dict(values))
 
+    def add_channels(self, time_s: int, values: list[float | None]) -> None:
+        """For a `line` sender. NaN stands for a missing one."""
+        numbers = {str(at): float("nan") if value is None else value for at, value in enumerate(values)}
+        self._store(Result(time_s, 0, "channels"), numbers)
+
     def receive(self, data: bytes, now_s: int) -> bytes:
         """Take bytes from the host, cut up in any way, and return the device's answer."""
         output = bytearray()

@@ -47,10 +47,12 @@ class LineSender(Instrument):
     def _send_oldest(self, now_s: int) -> bytes:
         record = self._in_flight = self._memory[0]
         age_s = max(now_s - record.time_s, 0)
-        letter = "C" if record.kind == "context" else self._letter
+        letter = {"context": "C", "channels": "R"}.get(record.kind, self._letter)
         return line(f"{letter},{record.number % SEQUENCE_COUNT},{age_s},{self._payload(record)}")
 
     def _payload(self, record: Record) -> str:
+        if record.kind == "channels":
+            return ",".join(_decimal(value, 6) if value == value else "" for value in record.context.values())
         if record.kind == "context":
             return ",".join(f"{name}={_decimal(value, 3)}" for name, value in record.context.items())
         return {LO: "LO", HI: "HI"}.get(record.value_mgdl) or _decimal(record.value_mgdl, 1)

@@ -1,13 +1,16 @@
 """Virtual people wearing virtual sensors. Everything made here is labelled synthetic."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 
-from pgms_trainer.recording import Columns, Recording, Series
+from pgms_trainer.recording import Columns, Floats, Ints, Recording, Series
 
-from .body import move, strap
-from .person import live
+from . import multisensor
+from .body import Body, move, strap
+from .person import Life, live
 from .sensors import SensorTraits, meter_mgdl, sense
 
 # Monday 2025-01-06, 07:00.
@@ -17,24 +20,62 @@ START_S = 1736146800
 def recordings(
     traits: SensorTraits, people: int, days: int, seed: int, diary: bool = False
 ) -> list[Recording]:
-    """The same seed gives the same people and finger-sticks, whatever the sensor.
+    """The same seed gives the same people, whatever the sensor. A multisensor gives a recording a day.
 
     Those whose sensor is upset by temperature or motion also wear a strap and keep a diary.
     """
-    made = []
+    made: list[Recording] = []
     for number in range(1, people + 1):
-        person, meter, sensor, habits = np.random.default_rng([seed, number]).spawn(4)
+        person, meter, sensor, habits = _generators(seed, number)
         life = live(person, days)
         body = move(habits, len(life.blood_mgdl))
-        minutes, sensor_mgdl = sense(sensor, life.blood_mgdl, body, traits)
         name = f"virtual-{seed}-{number:02}"
-        readings = Series(START_S + 60 * minutes, sensor_mgdl)
-        sticks = Series(START_S + 60 * life.stick_min, meter_mgdl(meter, life.blood_mgdl[life.stick_min]))
         strapped = bool(traits.per_degree or traits.per_g)
-        context = _timed(strap(habits, body, minutes) if strapped else ())
         logged = _timed(life.diary if strapped or diary else ())
+        if traits.channels:
+            made += _runs(
+                Recording(name, name, Series(), Series(), synthetic=True, diary=logged),
+                life,
+                body,
+                traits,
+                sensor,
+            )
+            continue
+        minutes, sensor_mgdl = sense(sensor, life.blood_mgdl, body, traits)
+        readings, sticks = Series(START_S + 60 * minutes, sensor_mgdl), _tested(meter, life, life.stick_min)
+        context = _timed(strap(habits, body, minutes) if strapped else ())
         made.append(Recording(name, name, readings, sticks, synthetic=True, context=context, diary=logged))
     return made
+
+
+def true_mgdl(recording: Recording, days: int) -> Floats:
+    """The blood glucose behind each reading of a recording that was made here, for so many `days`."""
+    seed, number = map(int, recording.person.split("-")[1:])
+    return live(_generators(seed, number)[0], days).blood_mgdl[(recording.sensor.time_s - START_S) // 60]
+
+
+def _generators(seed: int, number: int) -> list[Generator]:
+    return np.random.default_rng([seed, number]).spawn(4)
+
+
+def _tested(meter: Generator, life: Life, minutes: Ints) -> Series:
+    return Series(START_S + 60 * minutes, meter_mgdl(meter, life.blood_mgdl[minutes]))
+
+
+def _runs(
+    person: Recording, life: Life, body: Body, traits: SensorTraits, random: Generator
+) -> Iterator[Recording]:
+    """As in a study, the wearer tests about every 45 minutes once the sensor has settled."""
+    for day, from_min in enumerate(range(0, len(life.blood_mgdl), 1440), 1):
+        seconds, values = multisensor.wear(random, life.blood_mgdl, body, traits, from_min)
+        planned = np.arange(80, multisensor.RUN_MIN - 20, 45)
+        yield replace(
+            person.between(START_S + 60 * from_min, START_S + int(seconds[-1])),
+            name=f"{person.name} day {day}",
+            sensor=Series(START_S + seconds, np.full(len(seconds), np.nan)),
+            sticks=_tested(random, life, from_min + planned + random.integers(0, 20, len(planned))),
+            channels=Columns(multisensor.NAMES, START_S + seconds, values),
+        )
 
 
 def _timed(rows: Iterable[tuple[int, dict[str, float]]]) -> Columns:

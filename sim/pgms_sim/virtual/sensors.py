@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -50,6 +51,7 @@ class SensorTraits:
     noise_min: float
     per_degree: float = 0
     per_g: float = 0
+    channels: bool = False
 
 
 SENSORS = {
@@ -57,13 +59,14 @@ SENSORS = {
     "noninvasive-17": SensorTraits(5, 12, 0.0, 0.16, 0.85, 0.07, 0.07, 72, 0.075, 25),
     "noninvasive-24": SensorTraits(5, 15, 0.04, 0.21, 0.75, 0.08, 0.09, 72, 0.09, 25),
     "noninvasive-wrist": SensorTraits(5, 12, 0.0, 0.16, 0.85, 0.07, 0.07, 72, 0.06, 25, 0.05, -0.5),
+    "multisensor": SensorTraits(1 / 3, 15, 0.0, 0.5, 1.0, 0.15, 0.85, 10, 0.15, 90, channels=True),
 }
 
 
-def traits_of(sensor: str, changes: Mapping[str, float]) -> SensorTraits:
+def traits_of(sensor: str, changes: Mapping[str, Any]) -> SensorTraits:
     if sensor not in SENSORS:
         raise InputError(f"unknown virtual sensor {sensor!r}; choose from {', '.join(SENSORS)}")
-    names = [field.name for field in fields(SensorTraits)]
+    names = [field.name for field in fields(SensorTraits) if field.name != "channels"]
     for name, value in changes.items():
         if name not in names:
             raise InputError(f"unknown trait {name!r}; choose from {', '.join(names)}")
@@ -73,10 +76,14 @@ def traits_of(sensor: str, changes: Mapping[str, float]) -> SensorTraits:
     return replace(SENSORS[sensor], **changes)
 
 
+def lagged(random: Generator, blood_mgdl: Floats, traits: SensorTraits) -> Floats:
+    kept = np.exp(-1 / (traits.lag_min * random.lognormal(0, 0.25) + 1e-9))
+    return np.asarray(lfilter([1 - kept], [1, -kept], blood_mgdl, zi=[kept * blood_mgdl[0]])[0])
+
+
 def sense(random: Generator, blood_mgdl: Floats, body: Body, traits: SensorTraits) -> tuple[Ints, Floats]:
     """The minutes at which the sensor reads, and its readings."""
-    kept = np.exp(-1 / (traits.lag_min * random.lognormal(0, 0.25) + 1e-9))
-    tissue_mgdl = lfilter([1 - kept], [1, -kept], blood_mgdl, zi=[kept * blood_mgdl[0]])[0]
+    tissue_mgdl = lagged(random, blood_mgdl, traits)
     step_min = round(traits.interval_min)
     minutes = np.arange(0, len(blood_mgdl), step_min)
     level = random.normal(traits.slope, traits.slope_sd) * np.log(tissue_mgdl[minutes] / PIVOT_MGDL)

@@ -29,6 +29,23 @@ def xdrip_classic(recording: Recording, given: Flags) -> Floats:
     return shown_mgdl
 
 
+def no_sensor(recording: Recording, given: Flags, usual_mgdl: float) -> Floats:
+    """The geometric mean of the finger-sticks so far, with `usual_mgdl` counted as one of them."""
+    pairs = list(_given_pairs(recording, given))
+    logs = np.log([usual_mgdl, *(stick_mgdl for _, stick_mgdl in pairs)])
+    return _from_each(recording, pairs, np.exp(np.cumsum(logs) / np.arange(1, len(logs) + 1)))
+
+
+def last_stick(recording: Recording, given: Flags, usual_mgdl: float) -> Floats:
+    pairs = list(_given_pairs(recording, given))
+    return _from_each(recording, pairs, np.array([usual_mgdl, *(stick_mgdl for _, stick_mgdl in pairs)]))
+
+
+def _from_each(recording: Recording, pairs: list[tuple[int, float]], values_mgdl: Floats) -> Floats:
+    """The first value until the first pair, then the next one after each."""
+    return values_mgdl[np.searchsorted([reading for reading, _ in pairs], np.arange(len(recording.sensor)))]
+
+
 def _given_pairs(recording: Recording, given: Flags) -> Iterator[tuple[int, float]]:
     chosen = given[recording.pairs.stick]
     sticks_mgdl = recording.sticks.mgdl[recording.pairs.stick[chosen]]

@@ -9,6 +9,7 @@ from pgms_device.glucose import clip
 from pgms_device.model import CONSTANTS, Model
 from pgms_device.tracker import POPULATION_SLOPES
 
+from ..channels.signal import ANCHORED_CONSTANTS
 from ..recording import Floats
 from ..schedule import on_schedule
 from .examples import Examples
@@ -29,12 +30,16 @@ def left_by(model: Model, examples: Examples) -> tuple[Floats, Floats]:
     return base_mgdl, np.log(examples.stick_mgdl / base_mgdl) - shift
 
 
-def refitted(model: Model, examples: Examples, stick_every_s: int, prior: Prior | None = None) -> Model:
-    """The same curve and slopes, with new spreads and ranges."""
+def refitted(
+    model: Model, examples: Examples, stick_every_s: int, prior: Prior | None = None, anchored: bool = False
+) -> Model:
+    """The same curve and slopes, with new spreads and ranges. `anchored` readings came from raw channels."""
     mixed = MixedModel(examples, *left_by(model, examples), np.zeros((len(examples), 0)), prior)
-    model = with_constants(model, mixed.fit().constants)
+    model = with_constants(model, mixed.fit().constants | (ANCHORED_CONSTANTS if anchored else {}))
     seen = beliefs(model, examples, stick_every_s)
     misses = (np.log(examples.stick_mgdl) - [each.centre for each in seen]) / [each.sd for each in seen]
+    if anchored and len(examples) > len(examples.runs):
+        misses = np.delete(misses, [run[0] for run in examples.runs])  # an anchor cannot miss
     lower, upper = np.quantile(misses, [_TAIL_SHARE, 1 - _TAIL_SHARE]).tolist()
     share = len(misses) / (len(misses) + _PRIOR_PAIRS)
     multiples = {"lower_z": -lower, "upper_z": upper}

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pgms_device.context import FOODS, SHIFT_LIMIT, Context
-from pgms_device.features import Features, Sample
+from pgms_device.features import PIVOT_MGDL, Features, Sample
 from pgms_device.settings import Settings
 from pgms_device.tracker import population_terms
 
@@ -129,21 +129,33 @@ def context_names(recordings: Sequence[Recording]) -> list[str]:
 
 
 def paired_context(recording: Recording, names: list[str]) -> Iterator[list[float] | None]:
+    return context_at(recording, names, recording.sensor.time_s[recording.pairs.reading])
+
+
+def context_at(recording: Recording, names: list[str], times_s: Ints) -> Iterator[list[float] | None]:
     context = Context(names)
     measured = ((time_s, context.add, values) for time_s, values in recording.context)
     eaten = ((time_s, context.eat, amounts) for time_s, amounts in recording.diary)
     waiting = deque(merge(measured, eaten, key=lambda row: row[0]) if names else ())
-    for now_s in recording.sensor.time_s[recording.pairs.reading].tolist():
+    for now_s in times_s.tolist():
         while waiting and waiting[0][0] <= now_s:
             time_s, take, values = waiting.popleft()
             take(time_s, values)
         yield context.features(now_s)
 
 
+def samples_of(recording: Recording, settings: Settings) -> list[Sample]:
+    """One for each reading."""
+    ages_s, add = (recording.sensor.time_s - recording.sensor.time_s[0]).tolist(), Features(settings).add
+    return [
+        add(age_s, value) if value == value else Sample(age_s, PIVOT_MGDL * 10, 0, 0, None, "channels")
+        for age_s, value in zip(ages_s, recording.sent_mgdl.tolist(), strict=True)
+    ]
+
+
 def _paired_samples(recording: Recording, settings: _SettingsKey) -> list[Sample]:
     known = _known_samples.setdefault(recording, {})
     if settings not in known:
-        ages_s = (recording.sensor.time_s - recording.sensor.time_s[0]).tolist()
-        readings = list(map(Features(Settings(dict(settings))).add, ages_s, recording.sent_mgdl.tolist()))
+        readings = samples_of(recording, Settings(dict(settings)))
         known[settings] = [readings[row] for row in recording.pairs.reading]
     return known[settings]

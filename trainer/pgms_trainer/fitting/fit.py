@@ -13,8 +13,9 @@ from pgms_device.model import STARTER_CONSTANTS, Model, starter
 from pgms_device.settings import Settings
 from pgms_device.tracker import POPULATION_SLOPES
 
+from ..channels.net import FittedFront, fit_front
 from ..curve import INPUT_NAMES, Curve
-from ..errors import InputError
+from ..errors import TooFewPairs
 from ..recording import Recording
 from ..search.workers import Workers
 from .constants import refitted, with_constants
@@ -27,16 +28,13 @@ from .stage import Stage, fit_clusters, line_of, span_of
 LEAST_PAIRS = 12
 
 
-class TooFewPairs(InputError):
-    pass
-
-
 @dataclass(frozen=True)
 class Fitted:
     curve: Stage
     constants: dict[str, float]
     examples: Examples
     context: FittedContext | None
+    front: FittedFront | None = None
 
 
 def fit(
@@ -45,20 +43,25 @@ def fit(
     stick_every_s: int,
     recipe: Recipe | None = None,
     workers: Workers | None = None,
+    blind: bool = False,
 ) -> Fitted:
-    """Deterministic. Ranges are calibrated for a finger-stick every `stick_every_s`."""
+    """Deterministic. Ranges are calibrated for a finger-stick every `stick_every_s`.
+
+    A `blind` fit ignores the raw channels.
+    """
     recipe, workers = recipe or Recipe(), workers or Workers()
-    examples = enough(collect(recordings, settings, recipe.context))
     # One thread: the matrices are small, and sums must come out the same on every run.
     with threadpool_limits(1):
+        front = fit_front(recordings, recipe.warmup_min, blind) if len(recordings[0].channels) else None
+        examples = enough(collect(front.recordings if front else recordings, settings, recipe.context))
         if not recordings[0].timed:
             return Fitted(_fit_pairs(examples, recipe, workers), dict(STARTER_CONSTANTS), examples, None)
         curve, slopes = _fit_curve(examples, recipe, workers)
         model = with_constants(Model("fit", Curve(curve.models).correct, STARTER_CONSTANTS), slopes)
-        model = refitted(model, examples, stick_every_s)
+        model = refitted(model, examples, stick_every_s, anchored=front is not None)
         context = fit_context(model, examples, stick_every_s, recipe, workers) if recipe.context else None
     noise = {"context_noise_sd": context.noise_sd} if context and context.stage else {}
-    return Fitted(curve, with_constants(model, noise).constants, examples, context)
+    return Fitted(curve, with_constants(model, noise).constants, examples, context, front)
 
 
 def fit_tracker_alone(recordings: Sequence[Recording], settings: Settings, stick_every_s: int) -> Model:

@@ -60,4 +60,6 @@ def fit_personal(
             Model(model.name, correct, model.constants, model.context),
             dict(zip(POPULATION_SLOPES, slopes.tolist(), strict=True)),
         )
-        return Personal(clusters, refitted(changed, examples, stick_every_s, prior).constants)
+        return Personal(
+            clusters, refitted(changed, examples, stick_every_s, prior, model.front is not None).constants
+        )

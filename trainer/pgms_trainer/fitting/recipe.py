@@ -23,7 +23,8 @@ class Recipe:
     `families` are tried in each cluster; none means those of the `search` preset. `clusters` is paper,
     none, kmeans:N, or edges in mg/dL such as "100,180". `context` names columns of the data, or is
     ["all"]. `keep_best` keeps models even where they do not help. The search runs on `jobs` cores
-    (-1: all), or on the Dask scheduler at the address `dask` ("local" starts one).
+    (-1: all), or on the Dask scheduler at the address `dask` ("local" starts one). Raw channels are
+    dropped for the first `warmup_min` of each run (default: 75, or none for a single signal).
     """
 
     families: Sequence[str] = ()
@@ -33,12 +34,15 @@ class Recipe:
     keep_best: bool = False
     jobs: int = -1
     dask: str | None = None
+    warmup_min: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.families, str) or isinstance(self.context, str):
             raise InputError("families and context are lists of names")
         if self.jobs != -1 and not 1 <= self.jobs <= _MOST_JOBS:
             raise InputError(f"jobs must be from 1 to {_MOST_JOBS}, or -1 for all cores")
+        if self.warmup_min is not None and self.warmup_min not in range(2881):
+            raise InputError("the warm-up is from 0 to 2880 whole minutes")
         if self.search not in PRESETS:
             raise InputError(f"unknown search {self.search!r}; choose from {', '.join(PRESETS)}")
         for name in self.families:

@@ -25,25 +25,27 @@ class Dataset:
     notes: Notes = field(default_factory=Notes)
     formats: Counter[str] = field(default_factory=Counter)
     skipped: list[Path] = field(default_factory=list)
+    files: set[Path] = field(default_factory=set)
 
 
 def read(paths: Sequence[Path], options: ReadOptions) -> Dataset:
     """In a folder, files that are no recordings are skipped. A file named outright must be one."""
     dataset = Dataset()
-    seen: set[Path] = set()
+    seen = dataset.files
     parts: list[Part] = []
     for path in paths:
         files = list(_files(path))
         for file in files:
             if file.resolve() not in seen:
                 with _collector_paused():
-                    parts += _read_file(file, files, options, dataset, seen)
+                    parts += _read_file(file, files, options, dataset)
         if not seen.intersection(file.resolve() for file in files):
             if path.is_dir():
                 raise InputError(
                     f"{path}: holds no recording; docs/formats.md lists the formats that PGMS reads"
                 )
             raise InputError(f"{path}: no known header in its first lines; {advice(path, read_bytes(path))}")
+    dataset.skipped = [path for path in dataset.skipped if path.resolve() not in seen]
     if not parts:
         raise InputError(f"{paths[0]}: holds no sensor readings")
     dataset.recordings = join(parts, dataset.notes)
@@ -62,24 +64,21 @@ def _files(path: Path) -> Iterator[Path]:
             yield file
 
 
-def _read_file(
-    path: Path, files: list[Path], options: ReadOptions, dataset: Dataset, seen: set[Path]
-) -> list[Part]:
-    data = read_bytes(path)
+def _read_file(path: Path, files: list[Path], options: ReadOptions, dataset: Dataset) -> list[Part]:
+    data, seen = read_bytes(path), dataset.files
     if journal.is_journal(path, data):
         segments = journal.segments_with(path, files)
         dataset.formats["journal"] += 1
         seen.update(segment.resolve() for segment in segments)
         return [
-            Part(each, path, each.person)
-            for each in journal.read(segments, options.zone, dataset.notes.faults)
+            Part(each, path, each.person) for each in journal.read(segments, options, dataset.notes.faults)
         ]
     parts = []
     for inner_path, inner in members(path, data):
         for table in tables(inner_path, inner, options):
             parts += Assembler(table, options, dataset.notes).parts()
             dataset.formats[table.layout.title] += 1
-            seen.add(path.resolve())
+            seen.update(each.resolve() for each in (path, *table.layout.companions))
     if path.resolve() not in seen:
         dataset.skipped.append(path)
     return parts

@@ -11,7 +11,19 @@ import numpy as np
 from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
 
 from ..errors import InputError
-from ..recording import CHANNEL, DIARY, EPOCH, SIGNAL, Columns, Flags, Floats, Ints, Recording, Series
+from ..recording import (
+    CHANNEL,
+    DIARY,
+    EPOCH,
+    SIGNAL,
+    Columns,
+    Flags,
+    Floats,
+    Ints,
+    Recording,
+    Series,
+    in_natural_order,
+)
 from . import dates
 from .cells import parse_glucose, parse_number, parse_time, text_of
 from .join import Part, without_echoes
@@ -20,6 +32,7 @@ from .timing import steady_times
 
 # A sensor may overshoot a meter's range. Under 20, sensors send status codes.
 _LIMITS_MGDL = {"sensor": (METER_MIN_MGDL, 1000), "reference": (METER_MIN_MGDL, METER_MAX_MGDL)}
+_LIMITS_MGDL["estimate"] = _LIMITS_MGDL["sensor"]
 _LARGEST_MMOLL = 34
 _SAMPLED_ROWS = 1000
 _DIGITS = tuple("0123456789")
@@ -163,8 +176,16 @@ class Assembler:
             diary=_columns(time_s, {name: values for name, values in named.items() if name in DIARY}),
             channels=wide,
             timed=layout.timed,
+            estimates=self._estimates(numbers, time_s, rows),
         )
         return Part(recording, self._table.path, stem, _changes_s(time_s, rows))
+
+    def _estimates(self, numbers: Ints, time_s: Ints, rows: list[Row]) -> Series:
+        if not self._layout.has_estimates:
+            return Series()
+        return self._series(
+            "estimate", numbers, time_s, self._glucose("estimate", numbers, [row.estimate for row in rows])
+        )
 
     def _stem(self) -> str:
         """Vendors put the person's name in the file's name as well as in its title rows."""
@@ -242,7 +263,7 @@ class Assembler:
         rows = rows[np.lexsort((mgdl[rows], time_s[rows]))]
         same_time = np.diff(time_s[rows], prepend=time_s[rows][:1] - 1) == 0
         same_value = mgdl[rows] == np.roll(mgdl[rows], 1)
-        dropped: Flags = same_time & (same_value | (column == "sensor"))
+        dropped: Flags = same_time & (same_value | (column != "reference"))
         self._passed["repeats of another row"] += int((dropped & same_value).sum())
         for row in rows[dropped & ~same_value]:
             self._leave_out(numbers[row], f"{column} {mgdl[row]:g} has the time of a lower one")
@@ -270,9 +291,7 @@ def _columns(time_s: Ints, named: dict[str, Floats], distinct_times: bool = Fals
     """In time order, without empty rows and without copies."""
     if not named:
         return Columns()
-    names = sorted(
-        named, key=lambda name: [int(s) if s.isdigit() else s for s in re.split(r"([0-9]{1,18})", name)]
-    )
+    names = in_natural_order(named)
     table = np.column_stack([time_s, *(named[name] for name in names)])
     table = table[~np.isnan(table[:, 1:]).all(axis=1)]
     keys = table[:, :1] if distinct_times else np.nan_to_num(table, nan=np.inf)

@@ -1,6 +1,7 @@
 """A device's journal as recordings, one per sensor. The firmware itself says when each thing happened."""
 
 import re
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
@@ -11,17 +12,20 @@ import numpy as np
 
 from pgms_device import events
 from pgms_device.core import Device
+from pgms_device.features import PIVOT_MGDL
 from pgms_device.journal import SUFFIX
 from pgms_device.model import starter
 from pgms_device.records import check_version, from_line, to_event, to_mgdl
 
 from ..errors import InputError
-from ..recording import Columns, Journalled, Recording, Series, WallClock
+from ..recording import Columns, Ints, Journalled, Recording, Series, WallClock, numbered_channels
 from ..text import decode
 from .grid import read_bytes
+from .table import ReadOptions
 
 _LINE = re.compile(r'^[0-9a-f]{8} \["', re.MULTILINE)
 _SEGMENT = re.compile(r"\d{8,}" + re.escape(SUFFIX))
+_FRONT = re.compile(rb'"front": ?"')
 _LAST_TIME_S = 2**33
 
 
@@ -51,15 +55,19 @@ class _Run:
     sensor_s: int | None = None
     reading_rows: list[int] = field(default_factory=list)
     readings: list[tuple[int, float]] = field(default_factory=list)
+    channels: list[list[float]] = field(default_factory=list)
     sticks: list[_Stick] = field(default_factory=list)
     skews: list[tuple[int, int]] = field(default_factory=list)
     context: list[tuple[int, dict[str, float]]] = field(default_factory=list)
     diary: list[tuple[int, dict[str, float]]] = field(default_factory=list)
 
 
-def read(segments: list[Path], zone: tzinfo | None, notes: list[str]) -> list[Recording]:
-    splitter = _Splitter(notes)
-    for place, line in _lines(segments):
+def read(segments: list[Path], options: ReadOptions, notes: list[str]) -> list[Recording]:
+    """Raw channels count if they are asked for, if the device ran on them, or if there is nothing else."""
+    lines, zone = list(_lines(segments)), options.zone
+    raw = options.raw or not any(b'["reading"' in line for _, line in lines)
+    splitter = _Splitter(notes, raw or any(_FRONT.search(line) for _, line in lines if b'["start"' in line))
+    for place, line in lines:
         try:
             record = from_line(line)
             if record is None:
@@ -87,7 +95,8 @@ def _lines(segments: list[Path]) -> Iterator[tuple[str, bytes]]:
 
 
 class _Splitter:
-    def __init__(self, notes: list[str]) -> None:
+    def __init__(self, notes: list[str], raw: bool) -> None:
+        self._raw = raw
         self.records: list[list[Any]] = []
         self.runs: list[_Run] = []
         self._notes = notes
@@ -102,13 +111,20 @@ class _Splitter:
             raise ValueError("an impossible time")
         if record[0] == "start":
             check_version(record)
+            started_s = device.started_s
             device.load(record[3]["device"])
+            if self._raw and device.started_s is None:
+                device.started_s = started_s  # a device that only recorded channels never started a sensor
             self._start_row = len(self.records)
         elif not self.runs:
             self._notes.append(f"{place}: no start record comes before this one; left out")
             return
         self.records.append(record)
         event = to_event(record)
+        if self._raw and isinstance(event, events.Reading | events.Channels):
+            # Only their times matter here, and the starter takes no channels.
+            is_raw = isinstance(event, events.Channels)
+            event = events.Reading(event.time_s, PIVOT_MGDL, event.taken_s) if is_raw else None
         out = device.handle(event) if event else []
         if not self.runs or self.runs[-1].sensor_s not in (None, device.started_s):
             self.runs.append(_Run(self._start_row))
@@ -120,7 +136,7 @@ class _Splitter:
             self.runs[-1].diary.append((device.timeline.now_s, _numbers(event.amounts)))
         for each in out:
             if isinstance(each, events.Estimate):
-                self._take_reading(each.time_s + device.timeline.skew_s, to_mgdl(record[3]))
+                self._take_reading(each.time_s + device.timeline.skew_s, record[3])
             elif isinstance(each, events.Pair | events.Unpaired):
                 self._take_stick(each, record, place)
             elif isinstance(each, events.Notice) and each.code == "undone" and self._last_stick:
@@ -128,7 +144,7 @@ class _Splitter:
                 self._notes.append(f"{self._last_stick.place}: a finger-stick that was undone; left out")
                 self._last_stick = None
 
-    def _take_reading(self, time_s: int, value_mgdl: float) -> None:
+    def _take_reading(self, time_s: int, value: Any) -> None:
         run, timeline = self.runs[-1], self._device.timeline
         if run.readings and time_s <= run.readings[-1][0]:
             return  # a segment that was given twice
@@ -137,7 +153,9 @@ class _Splitter:
             stick.time_s = min(stick.time_s, time_s - 1)
         self._unread_sticks = []
         run.reading_rows.append(len(self.records) - 1 - run.first_row)
-        run.readings.append((time_s, value_mgdl))
+        run.readings.append((time_s, np.nan if self._raw else to_mgdl(value)))
+        if self._raw:
+            run.channels.append([np.nan if each is None else float(each) for each in value])
         if timeline.trusted and (not run.skews or run.skews[-1][1] != timeline.skew_s):
             run.skews.append((time_s, timeline.skew_s))
 
@@ -179,7 +197,17 @@ def _recording(run: _Run, name: str, person: str, records: list[list[Any]], zone
         journal=journal,
         context=context,
         diary=diary,
+        channels=_channels(sensor.time_s, run.channels),
     )
+
+
+def _channels(time_s: Ints, rows: list[list[float]]) -> Columns:
+    """A row of another length than the usual one counts as all missing, as it does on the device."""
+    if not rows:
+        return Columns()
+    count = statistics.mode(map(len, rows))
+    values = np.array([row if len(row) == count else [np.nan] * count for row in rows])
+    return Columns(numbered_channels(count), time_s, values)
 
 
 def _numbers(values: dict[str, Any]) -> dict[str, float]:

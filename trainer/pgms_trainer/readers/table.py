@@ -45,6 +45,7 @@ class Row(NamedTuple):
     spare: bool = False
     new_sensor: bool = False
     transmitter: object = ""
+    estimate: object = ""
 
 
 @dataclass
@@ -54,6 +55,7 @@ class Layout:
     `to_mgdl` scales the sensor and the reference; None where the file states no unit. A reading at or
     beyond `pinned_mgdl`, or a finger-stick at or beyond `meter_mgdl`, is a bound and no measurement.
     `row` adds to `private` any words that name the person, and to `synthetic` the labels of such data.
+    `companions` are other files that it reads.
     """
 
     title: str
@@ -66,6 +68,8 @@ class Layout:
     timed: bool = True
     ragged: bool = False
     either_kind: bool = False
+    has_estimates: bool = False
+    companions: set[Path] = field(default_factory=set)
     private: set[str] = field(default_factory=set)
     synthetic: set[tuple[str, str]] = field(default_factory=set)
 

@@ -1,6 +1,6 @@
 """The formats. Each function here gives a layout for a header that it knows, or else None."""
 
-from . import generic, studies, vendors
+from . import generic, raman, studies, vendors
 
 HEADED = (
     generic.mapped,
@@ -13,5 +13,6 @@ HEADED = (
     studies.d1namo_diary,
     studies.d1namo_wearable,
     studies.t1d_uom,
+    raman.ogtt,
     generic.plain,
 )

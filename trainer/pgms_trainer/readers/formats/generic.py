@@ -86,6 +86,7 @@ def _layout(header: Header, columns: dict[str, int]) -> Layout | None:
         cell_at(columns.get(name))
         for name in ("date", "time", "sensor", "reference", "person", "recording", "synthetic", "signal")
     )
+    estimate = cell_at(header.find("estimate"))
     getters = {name: cell_at(column) for name, column in others.items()}
     two_cells = "date" in columns and "time" in columns
     when = clock if "time" in columns else day
@@ -109,11 +110,13 @@ def _layout(header: Header, columns: dict[str, int]) -> Layout | None:
             filled(cells, getters) if getters else (),
             labels,
             signal(cells),
+            estimate=estimate(cells),
         )
 
     units = header.to_mgdl(columns.get("sensor")), header.to_mgdl(columns.get("reference"))
     title = "table of pairs" if not timed else "PGMS" if header.has("time", "sensor") else "table"
     layout = Layout(title, row, units, timed=timed, either_kind=either is not None)
+    layout.has_estimates = header.has("estimate", "lower", "upper")
     return layout
 
 

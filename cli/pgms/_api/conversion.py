@@ -1,0 +1,66 @@
+"""Recordings as text for other programs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pgms_trainer.errors import InputError
+from pgms_trainer.recording import Series
+from pgms_trainer.writers import to_csv, to_nightscout
+
+from .._text import count
+from .arguments import Place, log
+from .data import Data, glucose_recordings, one_person, parts_of, timed_recordings
+
+_WARNING = (
+    "These are CORRECTED values from a research tool. An insulin pump can be driven from Nightscout entries: "
+    "never upload them to a site that a pump or a looping app reads"
+)
+
+
+def convert(
+    data: Data | Place, *, to: str = "csv", model: Place | None = None, corrected: bool = False
+) -> str:
+    """The recordings as CSV text in PGMS's own format, or with `to="nightscout"` as entries in JSON.
+
+    With `model` or `corrected`, CSV gains what the device would have shown. Nightscout entries hold the
+    sensor's own values unless `corrected` is given; provisional ones are then left out.
+    """
+    if to not in ("csv", "nightscout"):
+        raise InputError(f"the format must be csv or nightscout, not {to!r}")
+    if to == "csv" and model is None and not corrected:
+        return to_csv(parts_of(data))
+    if to == "nightscout" and not corrected:
+        if model is not None:
+            log.warning(
+                "The model is not used: these are the sensor's own values, unless --corrected is given"
+            )
+        recordings = one_person(glucose_recordings(data))
+        return to_nightscout(
+            [replace(each, sensor=Series(each.sensor.time_s, each.sent_mgdl)) for each in recordings], False
+        )
+    from .correction import live
+    from .models import bundle_at, match
+
+    recordings = timed_recordings(data)
+    matched = match(bundle_at(model), recordings if to == "csv" else one_person(recordings))
+    played = live(matched)
+    for caution in matched.cautions():
+        log.warning("%s", caution)
+    if to == "csv":
+        shown = [np.column_stack([each.estimate_mgdl, each.lower_mgdl, each.upper_mgdl]) for each in played]
+        return to_csv([each.recording for each in played], shown)
+    settled = [
+        replace(
+            each.recording,
+            sensor=Series(each.recording.sensor.time_s, each.estimate_mgdl).rows(
+                ~each.provisional & ~np.isnan(each.estimate_mgdl)
+            ),
+        )
+        for each in played
+    ]
+    text = to_nightscout(settled, True)
+    left_out = sum(len(each.recording.sensor) for each in played) - sum(len(each.sensor) for each in settled)
+    log.warning(_WARNING)
+    log.info("Left out %s that were provisional or withheld", count(left_out, "value"))
+    return text

@@ -1,0 +1,45 @@
+"""Corrected values for a recording: as the device showed them, or in hindsight."""
+
+import numpy as np
+
+from pgms_device.settings import Settings
+from pgms_sim.replay import Replay, in_process, replay, replay_journal
+from pgms_trainer.recording import Recording
+from pgms_trainer.retrofit.run import Run
+
+from .models import Match
+
+
+def live(matched: Match) -> list[Replay]:
+    """With every finger-stick given; a journal as it happened."""
+    model = matched.model()
+    return [
+        replay_journal(each, model, {}, in_process) if each.journal else replay(each, model, Settings(), 0)
+        for each in matched.recordings
+    ]
+
+
+def in_hindsight(run: Run, method: str) -> Replay:
+    each, count = run.corrected(method), len(run.recording.sensor)
+    numbers = each.estimate_mgdl, each.lower_mgdl, each.upper_mgdl
+    return Replay(
+        run.recording,
+        np.full(count, "retrofit"),
+        *numbers,
+        each.alert,
+        run.given,
+        np.zeros(count, dtype=bool),
+    )
+
+
+def settings_for(recording: Recording, changes: dict[str, int]) -> Settings:
+    """A journal's last ones, or the defaults."""
+    records = recording.journal.records if recording.journal else []
+    settings = Settings()
+    for record in records:
+        if record[0] in ("start", "set"):
+            settings.values.update(
+                record[3]["device"]["settings"] if record[0] == "start" else {record[2]: record[3]}
+            )
+    settings.values.update(changes)
+    return settings

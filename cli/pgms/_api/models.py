@@ -1,0 +1,73 @@
+"""Which model runs on which recordings, and what to say about that match."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pgms_device import compact
+from pgms_device.model import Model
+from pgms_export.bundle import Bundle, load
+from pgms_trainer.channels.signal import in_order, raw_starter_spec
+from pgms_trainer.errors import InputError
+from pgms_trainer.recording import Recording
+
+from .._text import NO_SKILL
+from .arguments import Place
+
+
+@dataclass(frozen=True)
+class Match:
+    """A bundle, or None for the starter, with recordings that it can run on."""
+
+    bundle: Bundle | None
+    recordings: list[Recording]
+
+    @property
+    def raw(self) -> bool:
+        return bool(len(self.recordings[0].channels))
+
+    @property
+    def title(self) -> str:
+        return "the starter" if self.bundle is None else f"bundle {self.bundle.hash[:12]}"
+
+    def compact(self) -> tuple[dict[str, Any] | None, bytes]:
+        if self.bundle:
+            return self.bundle.compact(), self.bundle.table
+        return raw_starter_spec() if self.raw else None, b""
+
+    def model(self, backend: str = "table") -> Model:
+        return self.bundle.model(backend) if self.bundle else compact.load(*self.compact())
+
+    def seen_in_training(self) -> list[str]:
+        marks = set(self.bundle.manifest["trained_on"]["fingerprints"]) if self.bundle else set()
+        return sorted({each.person for each in self.recordings if each.fingerprints() & marks})
+
+    def cautions(self) -> list[str]:
+        cautions = []
+        if seen := self.seen_in_training():
+            who = f"Person {seen[0]} was" if len(seen) == 1 else f"{len(seen)} of these people were"
+            cautions.append(f"{who} in the bundle's training data. The evaluate command holds people out.")
+        synthetic = self.bundle and self.bundle.manifest["trained_on"]["synthetic"]
+        if synthetic and not all(each.synthetic for each in self.recordings):
+            cautions.append("The bundle was trained on synthetic data, and does not describe a real sensor.")
+        return cautions + [NO_SKILL] * bool(self.bundle and self.bundle.shows_no_skill)
+
+
+def bundle_at(model: Place | None) -> Bundle | None:
+    return None if model is None else load(Path(model))
+
+
+def match(bundle: Bundle | None, recordings: list[Recording]) -> Match:
+    first, front = recordings[0], bundle and bundle.manifest.get("front")
+    if front and not len(first.channels):
+        raise InputError(f"{first.name}: holds glucose values, and the bundle is for raw signals; see --raw")
+    if (
+        len(first.channels)
+        and not front
+        and (bundle or max(len(each.channels.names) for each in recordings) > 1)
+    ):
+        cause = "the bundle is for glucose values" if bundle else "the starter takes only one"
+        raise InputError(
+            f"{first.name}: holds raw channels, and {cause}; `pgms train` makes a bundle for them"
+        )
+    return Match(bundle, [in_order(each, front["channels"]) for each in recordings] if front else recordings)

@@ -1,0 +1,96 @@
+"""The first stage, for a sensor with no glucose value of its own: raw channels in, one signal out.
+
+A signal means nothing until a finger-stick anchors it. docs/formats.md gives the fields of `spec`.
+"""
+
+from math import exp, log
+
+from .features import PIVOT_MGDL
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    Channels = list[float | None]
+
+_LARGEST_LOG = 20
+_LEAST_SOUND_SHARE = 0.5
+_FIRST, _LAST, _BEFORE, _REPEATS = 0, 1, 2, 3
+
+
+class Front:
+    """A `scale` signal is the log of one channel. An `offset` signal is a weighted sum, in mg/dL."""
+
+    def __init__(self, spec: "dict[str, Any]") -> None:
+        self.name: str = spec["name"]
+        self.count: int = spec["count"]
+        self.is_scale: bool = {"scale": True, "offset": False}[spec["kind"]]
+        self.warmup_s: int = spec["warmup_min"] * 60
+        self.smoothing_s: int = spec["smoothing_s"]
+        # [channel, weight, least, most, its usual effect in mg/dL, repeats that mean it is stuck or 0]
+        self.terms: list[list[Any]] = spec["terms"]
+        if [term for term in self.terms if len(term) != 6 or not 0 <= term[0] < self.count]:
+            raise ValueError("the first stage's sizes do not agree")
+        self.combine: Callable[[list[float]], float] = self._weighted
+
+    def mgdl(self, signal_milli: int, anchor: float) -> float:
+        level = signal_milli / 1000 + anchor
+        return exp(min(level, _LARGEST_LOG)) if self.is_scale else level
+
+    def anchor(self, signal_milli: int, stick_mgdl: float) -> float:
+        return (log(stick_mgdl) if self.is_scale else stick_mgdl) - signal_milli / 1000
+
+    def _weighted(self, changes: list[float]) -> float:
+        return sum([term[1] * change for term, change in zip(self.terms, changes)])
+
+
+class Signal:
+    """One run's signal. A channel that is missing, beyond its span or stuck keeps its last sound value."""
+
+    def __init__(self, front: Front) -> None:
+        self._front = front
+        self._tracks: list[Any] = [None] * len(front.terms)
+        self._smoothed: list[Any] | None = None
+        self._all_mgdl = sum([term[4] for term in front.terms])
+
+    def read(self, age_s: int, values: "Channels") -> tuple[int | None, int]:
+        """The signal (None in warm-up or if lost), and the SD that faults add to log glucose."""
+        front = self._front
+        if age_s < front.warmup_s or len(values) != front.count:
+            return None, 0
+        if front.is_scale:
+            value = values[0]
+            return round(1000 * log(value)) if value and value > 0 else None, 0
+        changes, doubt_mgdl = self._changes(values)
+        if doubt_mgdl > (1 - _LEAST_SOUND_SHARE) * self._all_mgdl:
+            return None, 0
+        level = front.combine(changes)
+        if self._smoothed and front.smoothing_s:
+            level += (self._smoothed[1] - level) * exp((self._smoothed[0] - age_s) / front.smoothing_s)
+        self._smoothed = [age_s, level]
+        return round(1000 * level), round(1000 * doubt_mgdl / PIVOT_MGDL)
+
+    def _changes(self, values: "Channels") -> tuple[list[float], float]:
+        """Each from its own first value, so that a channel which starts late makes no step."""
+        changes, doubt_mgdl = [], 0.0
+        for at, (channel, _, least, most, effect_mgdl, stuck) in enumerate(self._front.terms):
+            value, track = values[channel], self._tracks[at]
+            sound = value is not None and least <= value <= most
+            if sound and track is None:
+                track = self._tracks[at] = [value, value, value, 0]
+            elif sound and value == track[_LAST]:
+                track[_REPEATS] += 1
+            elif sound:
+                track[_BEFORE], track[_LAST], track[_REPEATS] = track[_LAST], value, 0
+            frozen = track is not None and 0 < stuck <= track[_REPEATS]
+            if frozen or not sound:
+                doubt_mgdl += effect_mgdl
+            changes.append(track[_BEFORE if frozen else _LAST] - track[_FIRST] if track else 0.0)
+        return changes, doubt_mgdl
+
+    def save(self) -> "list[Any]":
+        return [[track and list(track) for track in self._tracks], self._smoothed]
+
+    def load(self, saved: "list[Any]") -> None:
+        self._tracks, self._smoothed = [track and list(track) for track in saved[0]], saved[1]

@@ -1,0 +1,93 @@
+"""A session on raw channels. It shows nothing, and cannot alert, until a finger-stick anchors the signal."""
+
+from .events import Estimate
+from .features import PIVOT_MGDL, Sample
+from .front import Front, Signal
+from .glucose import clip
+from .model import Model
+from .session import Session
+from .settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# A finger-stick between these contradicts a signal that stands at LO or HI.
+_PLAIN_MGDL = (70, 300)
+
+
+class RawSession(Session):
+    def __init__(self, model: Model, settings: Settings, front: Front) -> None:
+        super().__init__(model, settings)
+        self._front = front
+        self._signal = Signal(front)
+        self._anchor: float | None = None
+        self._contradicted = False
+
+    def anchors(self, sample: Sample, stick_mgdl: float) -> bool:
+        """The first finger-stick sets the anchor. It takes two in a row to move it."""
+        if sample.signal_milli is None:
+            return False
+        repeated = self._contradicted
+        self._contradicted = (
+            sample.unusable in ("lo", "hi") and _PLAIN_MGDL[0] <= stick_mgdl <= _PLAIN_MGDL[1]
+        )
+        jumped = not sample.unusable and self.calibration.confirms(sample, stick_mgdl)
+        if not (self._anchor is None or jumped or (repeated and self._contradicted)):
+            return False
+        self._contradicted = False
+        self._move_anchor(self._front.anchor(sample.signal_milli, stick_mgdl))
+        return True
+
+    def estimate(self, time_s: int, sample: Sample) -> tuple[Estimate, float]:
+        if sample.signal_milli is not None and self._anchor is not None:
+            return super().estimate(time_s, sample)
+        shown = Estimate(time_s, None)
+        shown.reason = sample.unusable
+        return shown, PIVOT_MGDL
+
+    def wants_stick(self, age_s: int) -> bool:
+        sample = self.history.latest()
+        if sample and (sample.unusable == "unanchored" or (self._contradicted and sample.unusable)):
+            return sample.signal_milli is not None
+        return super().wants_stick(age_s)
+
+    def _sample(self, age_s: int, value: "Any") -> Sample:
+        signal_milli, doubt_milli = self._signal.read(age_s, value)
+        return self._anchored(age_s, signal_milli, doubt_milli)
+
+    def _anchored(self, age_s: int, signal_milli: int | None, doubt_milli: int) -> Sample:
+        if signal_milli is None or self._anchor is None:
+            lost = "warmup" if age_s < self._front.warmup_s else "channels"
+            sample = Sample(
+                age_s, PIVOT_MGDL * 10, 0, 0, None, lost if signal_milli is None else "unanchored"
+            )
+        else:
+            sample = super()._sample(age_s, clip(self._front.mgdl(signal_milli, self._anchor), 0, 1000))
+        sample.signal_milli, sample.doubt_milli = signal_milli, doubt_milli
+        return sample
+
+    def _move_anchor(self, anchor: float | None) -> None:
+        """All that was learned rested on the old anchor. The last hours are worked out again."""
+        rows, self._anchor = self.history.save(), anchor
+        self._forget()
+        for row in rows:
+            old = Sample(*row)
+            self.history.add(self._anchored(old.age_s, old.signal_milli, old.doubt_milli))
+
+    def save_learned(self) -> "list[Any]":
+        return super().save_learned() + [self._anchor, self._contradicted]
+
+    def load_learned(self, saved: "list[Any]") -> None:
+        if saved[2] != self._anchor:
+            self._move_anchor(saved[2])
+        self._contradicted = saved[3]
+        super().load_learned(saved)
+
+    def save_readings(self) -> "list[Any]":
+        return super().save_readings() + [self._signal.save(), self._anchor]
+
+    def load_readings(self, saved: "list[Any]") -> None:
+        super().load_readings(saved)
+        self._signal.load(saved[3])
+        self._anchor = saved[4]

@@ -1,0 +1,1 @@
+"""Raw channels: fitting the first stage, and running it over a recording."""

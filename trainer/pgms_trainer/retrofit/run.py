@@ -1,0 +1,184 @@
+"""One sensor's run, corrected by each method from the same finger-sticks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgms_device.alerts import Alerts
+from pgms_device.calibration import DOUBT_TAU_S, Belief, Calibration, discount, is_wild
+from pgms_device.glucose import HI, LO, METER_MAX_MGDL
+from pgms_device.model import Model
+from pgms_device.session import SHOWN_FROM_MGDL, show
+from pgms_device.settings import Settings
+from pgms_device.tracker import SPREADS
+
+from ..accuracy.scored import Scored, at_pairs
+from ..channels.signal import anchored, signals_of
+from ..fitting.examples import context_at, samples_of
+from ..recording import Flags, Floats, Ints, Recording
+from . import lines
+from .smoother import Observed, Smoother
+
+METHODS = {"offset": "Offset", "drift": "Offset and drift", "smoother": "PGMS smoother"}
+
+_ROUNDS = 6
+_DOUBT_REACH_S = 5 * DOUBT_TAU_S
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A row per reading; NaN where there is no value, or no range."""
+
+    estimate_mgdl: Floats
+    lower_mgdl: Floats
+    upper_mgdl: Floats
+    alert: NDArray[np.str_]
+
+
+class Run:
+    """`given` marks the finger-sticks that may be used. Raw channels become glucose values by them."""
+
+    def __init__(self, recording: Recording, given: Flags, model: Model, settings: Settings) -> None:
+        self.given, self._model, self._settings = given, model, settings
+        signals = signals_of(recording, model.front) if model.front else []
+        self.recording = anchored(recording, model.front, signals, given) if model.front else recording
+        self._samples = samples = samples_of(self.recording, settings)
+        for sample, (_, doubt_milli) in zip(samples, signals, strict=False):
+            sample.doubt_milli = doubt_milli
+        if context := model.context:
+            around = context_at(recording, context.names, recording.sensor.time_s)
+            for sample, features in zip(samples, around, strict=True):
+                if features is not None and not sample.unusable:
+                    sample.context_milli = context.shift_milli(sample, features)
+        self._age_s = recording.sensor.time_s - recording.sensor.time_s[0]
+        self._usable = np.array([not sample.unusable for sample in samples])
+        pairs = recording.pairs
+        chosen = given[pairs.stick] & self._usable[pairs.reading]
+        self._rows, self._stick_mgdl = pairs.reading[chosen], recording.sticks.mgdl[pairs.stick[chosen]]
+        self._calibration = Calibration(model)
+        self._done: dict[str, Corrected] = {}
+        self._sound, self._wild, self._smoother = self._sift()
+
+    def corrected(self, method: str) -> Corrected:
+        if method not in self._done:
+            self._done[method] = self._correct(method)
+        return self._done[method]
+
+    def _correct(self, method: str) -> Corrected:
+        numbers, alert = self._smoothed() if method == "smoother" else self._shifted(method)
+        low = self.given & (self.recording.sticks.mgdl < self._settings["low_mgdl"])
+        alert[self.recording.reading_of_stick[low & (self.recording.reading_of_stick >= 0)]] = "low"
+        # Rounded as readings.csv has them, so that every figure can be recomputed from that file.
+        estimate_mgdl, lower_mgdl, upper_mgdl = numbers.round(1)
+        return Corrected(estimate_mgdl, lower_mgdl, upper_mgdl, alert)
+
+    def scored(self, method: str, in_sample: bool) -> Scored:
+        """At the finger-sticks that were not given, or else at those that were. `method` may be raw."""
+        recording, pairs = self.recording, self.recording.pairs
+        if method == "raw":
+            whole = at_pairs(recording, recording.raw_mgdl)
+        else:
+            each = self.corrected(method)
+            whole = at_pairs(
+                recording, each.estimate_mgdl, (each.lower_mgdl, each.upper_mgdl), each.alert == "low"
+            )
+        return whole.rows((self.given[pairs.stick] == in_sample) & ~np.isnan(whole.raw_mgdl))
+
+    def remarks(self, method: str) -> Iterator[str]:
+        used, rows = int(self._sound.sum()), self._rows[~self._sound]
+        expected_mgdl = np.exp(self._beliefs(rows)[0])
+        for row, stick, expected in zip(rows, self._stick_mgdl[~self._sound], expected_mgdl, strict=True):
+            when = self.recording.clock.text(int(self.recording.sensor.time_s[row]))
+            yield (
+                f"the finger-stick of {stick:.0f} mg/dL at {when} is too far from the expected "
+                f"{expected:.0f} to believe without a repeat, and is not used"
+            )
+        if np.isnan(self.recording.raw_mgdl).all():
+            yield "no finger-stick anchors its raw signal, so it has no values"
+        elif not used:
+            yield "no usable finger-stick, so this sensor's own error is not corrected"
+        elif method == "drift" and not lines.can_drift(self._age_s[self._rows[self._sound]]):
+            yield "too few finger-sticks, or too close together, for a drift: it gets a constant offset"
+        elif used < lines.LEAST_FOR_DRIFT:
+            yield f"only {('one finger-stick is', 'two finger-sticks are')[used - 1]} usable, so it is rough"
+
+    def _terms(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        terms = [self._calibration.terms(self._samples[row]) for row in rows.tolist()]
+        prior_log, loadings, noise = (np.array([each[part] for each in terms]) for part in range(3))
+        return prior_log, loadings.reshape(len(rows), len(SPREADS)), noise
+
+    def _sift(self) -> tuple[Flags, Flags, Smoother]:
+        """Each pair is judged by all the others. A wild one is dropped, unless its neighbour bears it out."""
+        prior_log, loadings, noise = self._terms(self._rows)
+        age_s, error = self._age_s[self._rows], np.log(self._stick_mgdl) - prior_log
+        sound, weighed = np.ones(len(error), dtype=bool), noise
+
+        def smoother() -> Smoother:
+            pairs = Observed(age_s[sound], loadings[sound], error[sound], weighed[sound])
+            return Smoother(self._model.constants, pairs)
+
+        for _ in range(_ROUNDS):
+            mean, variance = smoother().at(age_s, loadings)
+            unseen = np.where(sound, weighed / np.maximum(weighed - variance, 1e-9), 1)
+            miss, sd = (error - mean) * unseen, np.sqrt(variance * unseen + noise)
+            wild = np.array(list(map(is_wild, miss, sd)), dtype=bool)
+            dropped = _loners(miss[sound], sd[sound], wild[sound])
+            if not dropped.any():
+                break
+            sound[np.flatnonzero(sound)[dropped]] = False
+        weighed = noise * [
+            discount(self._samples[row], z) for row, z in zip(self._rows, miss / sd, strict=True)
+        ]
+        return sound, wild | ~sound, smoother()
+
+    def _beliefs(self, rows: Ints) -> tuple[Floats, Floats]:
+        prior_log, loadings, noise = self._terms(rows)
+        mean, variance = self._smoother.at(self._age_s[rows], loadings)
+        return prior_log + mean, np.sqrt(variance + noise)
+
+    def _doubts(self) -> Floats:
+        """How much lower and higher each reading is if a wild finger-stick was right."""
+        doubts, rows = np.zeros((2, len(self._age_s))), self._rows[self._wild]
+        misses = np.log(self._stick_mgdl[self._wild]) - self._beliefs(rows)[0]
+        for age_s, miss in zip(self._age_s[rows].tolist(), misses.tolist(), strict=True):
+            near, side = slice(None), doubts[int(miss > 0)]
+            fading = 1.0  # with no other finger-stick, the doubt is about the whole run
+            if self._sound.any():
+                near = slice(*np.searchsorted(self._age_s, [age_s - _DOUBT_REACH_S, age_s + _DOUBT_REACH_S]))
+                fading = np.exp(-np.abs(self._age_s[near] - age_s) / DOUBT_TAU_S)
+            side[near] = np.maximum(side[near], abs(miss) * fading)
+        return doubts
+
+    def _smoothed(self) -> tuple[Floats, NDArray[np.str_]]:
+        columns = *self._beliefs(np.arange(len(self._samples))), *self._doubts()
+        beliefs, judge = map(Belief, *(each.tolist() for each in columns)), Alerts(self._settings)
+        numbers: list[tuple[float | None, ...]] = []
+        alerts = []
+        for sample, belief in zip(self._samples, beliefs, strict=True):
+            shown, value_mgdl = show(0, sample, belief, 0, self._calibration, self._settings)
+            if sample.unusable != "channels":
+                judge.judge_reading(sample.sensor_mgdl(), value_mgdl, shown.low_probability)
+            numbers.append((shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl))
+            alerts.append("low" if judge.sensor_low else "high" if judge.sensor_high else "")
+        return np.array(numbers, dtype=np.float64).T, np.array(alerts, dtype="U4")
+
+    def _shifted(self, method: str) -> tuple[Floats, NDArray[np.str_]]:
+        raw_mgdl, paired = self.recording.raw_mgdl, self._rows[self._sound]
+        shift = lines.offset_mgdl if method == "offset" else lines.drift_mgdl
+        error_mgdl = self._stick_mgdl[self._sound] - raw_mgdl[paired]
+        mgdl = raw_mgdl + shift(self._age_s, self._age_s[paired], error_mgdl)
+        why = np.array([sample.unusable for sample in self._samples], dtype=str)
+        beyond = [why == "lo", why == "hi", why != "", mgdl < SHOWN_FROM_MGDL, mgdl > METER_MAX_MGDL]
+        mgdl, no_range = np.select(beyond, [LO, HI, np.nan, LO, HI], mgdl), np.full(len(mgdl), np.nan)
+        low = (mgdl < self._settings["low_mgdl"]) | (raw_mgdl <= self._settings["sensor_low_mgdl"])
+        alert = np.select([low, mgdl > self._settings["high_mgdl"]], ["low", "high"], "")
+        return np.array([mgdl, no_range, no_range]), alert
+
+
+def _loners(miss: Floats, sd: Floats, wild: Flags) -> Flags:
+    """The wild pairs that are further off than both neighbours, and that neither comes halfway to."""
+    size, signed = np.pad(np.abs(miss) / sd, 1), np.pad(miss, 1)
+    borne_out = np.maximum(signed[:-2] * miss, signed[2:] * miss) > miss**2 / 2
+    return np.asarray(wild & ~borne_out & (size[1:-1] >= size[:-2]) & (size[1:-1] > size[2:]))
