@@ -10,8 +10,9 @@ from sklearn.neighbors import KNeighborsRegressor
 import pgms
 from pgms_device.table import Table
 from pgms_export import onnx_convert, table_builder
-from pgms_export.bundle import digest, load
+from pgms_export.bundle import load
 from pgms_export.errors import ParityError
+from pgms_export.sealed import digest
 from pgms_trainer.curve import VALUES_MGDL, Curve
 
 

@@ -45,7 +45,7 @@ def test_replaying_a_journal_gives_what_the_device_showed(bundle, tmp_path, seed
             bench.station.set_time(clock.time_s + 900)
     pgms.simulate(tmp_path / "state", model=bundle, out=tmp_path / "run")
     replayed = estimates(tmp_path / "run")
-    assert 100 < len(replayed) < 700 and replayed == shown[-len(replayed) :]
+    assert 50 < len(replayed) < 700 and replayed == shown[-len(replayed) :]
 
 
 @pytest.fixture

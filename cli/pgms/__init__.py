@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ._api.data import Data, read, virtual
     from ._api.demo import demo
     from ._api.flashing import flash
+    from ._api.forecast_training import forecast_evaluate, forecast_train
+    from ._api.forecasting import forecast_predict
     from ._api.hardware import download, journal, ports, run, send
     from ._api.personal import personalize
     from ._api.retrofitting import retrofit
@@ -38,6 +40,9 @@ __all__ = [
     "evaluate",
     "export",
     "flash",
+    "forecast_evaluate",
+    "forecast_predict",
+    "forecast_train",
     "journal",
     "personalize",
     "ports",
@@ -63,6 +68,8 @@ _HOMES = {
     "pgms._api.data": ("Data", "read", "virtual"),
     "pgms._api.demo": ("demo",),
     "pgms._api.flashing": ("flash",),
+    "pgms._api.forecast_training": ("forecast_evaluate", "forecast_train"),
+    "pgms._api.forecasting": ("forecast_predict",),
     "pgms._api.hardware": ("download", "journal", "ports", "run", "send"),
     "pgms._api.rig": ("board", "devices"),
     "pgms._api.simulation": ("simulate",),

@@ -1,6 +1,7 @@
 """Values and users' text, as people see them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from pgms_device.glucose import MGDL_PER_MMOLL, is_number, to_text
 from pgms_trainer.errors import InputError
@@ -27,6 +28,16 @@ def units_of(name: str) -> Units:
         if name.lower() == units.name.lower():
             return units
     raise InputError(f"units must be mg/dL or mmol/L, not {name!r}")
+
+
+def glucose_axis(plot: Any, x_limits: list[float], values_mgdl: list[float], units: Units) -> None:
+    """For a plotext chart whose values are in mg/dL: its scale, its labels and the low limit."""
+    top_mgdl = max(200, *values_mgdl) if values_mgdl else 200
+    ticks_mgdl = [each for each in (70, 120, 180, 250, 350, 450) if each <= top_mgdl]
+    plot.plot(x_limits, [ticks_mgdl[0]] * 2, marker="-", color="red")
+    plot.xlim(*x_limits)
+    plot.ylim(30, top_mgdl)
+    plot.yticks(ticks_mgdl, [units.text(each) for each in ticks_mgdl])
 
 
 def printable(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from . import describe, records, settings
 from .civil import from_iso, to_iso
-from .events import Event
+from .events import MEAL_LIMITS, Event, Forecast, check_meal
 from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, MGDL_PER_MMOLL, decimal
 
 TYPE_CHECKING = False
@@ -21,7 +21,8 @@ USAGE = {
     "history": "",
     "watch": "on|off",
     "stick": "VALUE|LO|HI [mmol/L] [ago=MINUTES]",
-    "meal": "CARBS_G [protein=G] [fat=G] [fibre=G] [calories=KCAL] [bolus=UNITS]",
+    "meal": "CARBS_G [bolus=UNITS] [protein=G] [fat=G] [fibre=G] [sugar=G] [gi=N] [calories=KCAL]",
+    "forecast": "",
     "new-sensor": "",
     "undo": "",
     "mode": "",
@@ -33,7 +34,6 @@ USAGE = {
 }
 
 _BARE_RECORDS = {"new-sensor": "sensor", "undo": "undo", "mode": "mode"}
-_MEAL_LIMITS = {"carbs": 1000, "protein": 1000, "fat": 1000, "fibre": 1000, "calories": 10000, "bolus": 100}
 _LONGEST_LINE = 120
 # A long reply goes out in parts, so that it holds up no alert.
 _LINES_PER_STEP = 8
@@ -123,7 +123,7 @@ class Console:
             value_mgdl, ago_s = _stick(words)
             return self._submit(["stick", station.now_s() - ago_s, records.stored(value_mgdl), None])
         if command == "meal":
-            return self._submit(["meal", _meal(words)])
+            return self._submit(["meal", _meal(words), station.utc_offset_s])
         if command == "set" and len(words) == 2 and words[1].isdigit():
             settings.check(words[0], int(words[1]))
             return self._submit(["set", words[0], int(words[1])])
@@ -148,6 +148,8 @@ class Console:
             return describe.status_lines(station)
         if command == "history":
             return describe.history_lines(station.device)
+        if command == "forecast":
+            return describe.forecast_lines(station.device)
         if command == "settings":
             values = station.device.settings.values
             return ["setting " + name + "=" + str(values[name]) for name in sorted(values)]
@@ -168,6 +170,8 @@ class Console:
         stored = station.store()
         for event in out:
             yield describe.event_line(event)
+            if isinstance(event, Forecast):
+                yield from describe.curve_lines(event)
         if not stored:
             raise ValueError("taken, but NOT stored: the storage is " + station.journal.fault)
 
@@ -205,11 +209,10 @@ def _meal(words: list[str]) -> dict[str, float]:
     meal = {}
     for word in words:
         name, text = word.lower().split("=", 1) if "=" in word else ("carbs", word)
-        if name in meal or name not in _MEAL_LIMITS:
+        if name in meal or name not in MEAL_LIMITS:
             raise ValueError
         meal[name] = decimal(text.replace(",", "."))
-        if not 0 <= meal[name] <= _MEAL_LIMITS[name]:
-            raise ValueError(f"{name} is from 0 to {_MEAL_LIMITS[name]}")
     if "carbs" not in meal:
         raise ValueError
+    check_meal(meal)
     return meal

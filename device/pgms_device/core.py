@@ -16,6 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from .forecast.outlook import Outlook
+
 
 class Device:
     """Feed it with `handle`. Between events, `estimate`, `alerts`, `wanted` and `mode` are what it shows."""
@@ -36,6 +38,7 @@ class Device:
         self._pairable_from_s = 0
         self._sticks = Sticks()
         self._context = model.context and model.context.follow()
+        self.outlook = self._new_outlook(None)
         self._undo: list[Any] | None = None
         self._out: list[Event] = []
         self._time_s = 0
@@ -51,8 +54,8 @@ class Device:
             self._take_stick(event)
         elif isinstance(event, events.Context) and self._context:
             self._context.add(self._steady_past_s(event.taken_s), event.values)
-        elif isinstance(event, events.Meal) and self._context:
-            self._context.eat(self.timeline.now_s, event.amounts)
+        elif isinstance(event, events.Meal):
+            self._take_meal(event)
         elif isinstance(event, events.Undo):
             self._take_back()
         elif isinstance(event, events.NewSensor):
@@ -69,10 +72,12 @@ class Device:
         self._announce()
         return self._out
 
-    def recent_stick_mgdl(self) -> float | None:
+    def recent_stick_mgdl(self, within_s: int = 86400) -> float | None:
         """What the meter mode shows."""
         shown = self._sticks.shown
-        return None if shown is None or self._is_old(shown[0]) else to_mgdl(shown[1])
+        if shown is None or self._is_old(shown[0]) or self.timeline.now_s - shown[0] > within_s:
+            return None
+        return to_mgdl(shown[1])
 
     def clock_time_s(self, age_s: int) -> int:
         """The time by the present clock at which the sensor had this age."""
@@ -93,6 +98,7 @@ class Device:
             "undo": self._undo,
             "sticks": self._sticks.save(),
             "context": self._context and self._context.save(),
+            "outlook": self.outlook and self.outlook.save(),
             "pair": pair and {name: getattr(pair, name) for name in events.PAIR_FIELDS},
         }
 
@@ -117,6 +123,7 @@ class Device:
                 checked = self.session.relearn(saved["learned"])
         self._sticks.load(saved["sticks"])
         self._context = self.model.context and self.model.context.follow(saved.get("context"))
+        self.outlook = self._new_outlook(saved.get("outlook"))
         self.last_pair = saved["pair"] and Pair(0, 0, 0, 0)
         for name, value in (saved["pair"] or {}).items():
             setattr(self.last_pair, name, value)
@@ -132,6 +139,13 @@ class Device:
         from .raw_session import RawSession  # loaded only if it is used, to spare the heap
 
         return RawSession(self.model, self.settings, self.model.front)
+
+    def _new_outlook(self, saved: "list[Any] | None") -> "Outlook | None":
+        if not self.model.forecaster:
+            return None
+        from .forecast.outlook import Outlook
+
+        return Outlook(self.model.forecaster, saved)
 
     def _keep_time(self, event: Event) -> None:
         timeline = self.timeline
@@ -184,8 +198,17 @@ class Device:
         if self.session.progress.state == MEASURE and not self.session.narrow(age_s):
             self._move("too_wide")
         self._refresh()
-        if self.estimate:
-            self._out.append(self.estimate)
+        if shown := self.estimate:
+            self._out.append(shown)
+            if self.outlook and shown.value_mgdl and shown.lower_mgdl and not shown.provisional:
+                self.outlook.past.see(taken_s, shown.value_mgdl)
+
+    def _take_meal(self, meal: events.Meal) -> None:
+        if self._context:
+            self._context.eat(self.timeline.now_s, meal.amounts)
+        self._out.append(
+            self.outlook.eat(self, meal) if self.outlook else events.Forecast(meal.time_s, "untrained")
+        )
 
     def _take_stick(self, stick: events.Stick) -> None:
         value_mgdl, timeline = stick.value_mgdl, self.timeline

@@ -3,7 +3,7 @@
 from . import events
 from .civil import to_iso
 from .features import Sample
-from .glucose import to_text
+from .glucose import forecast_mgdl, to_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from .core import Device
     from .station import Station
+
+_FORECAST_KEPT_S = 6 * 3600
 
 
 def event_line(event: events.Event) -> str:
@@ -30,6 +32,12 @@ def event_line(event: events.Event) -> str:
         fields += f" outcome={event.outcome} shift_pct={event.shift_pct:.1f}"
     elif isinstance(event, events.Unpaired):
         word, fields = "unpaired", f"stick={to_text(event.stick_mgdl)} reason={event.reason}"
+    elif isinstance(event, events.Forecast):
+        word, fields = "forecast", f"reason={event.reason}"
+        if not event.reason:
+            fields += f" source={event.source} start={event.start_mgdl:.1f} carbs={event.carbs_g:.0f}"
+            fields += f" bolus={event.bolus_u:.1f} low={int(event.low)} cautions=" + ",".join(event.cautions)
+            fields += " use=not-for-dosing"
     elif isinstance(event, events.StateChange):
         word, fields = "state", f"old={event.old} new={event.new} cause={event.cause}"
     elif isinstance(event, events.Alert):
@@ -52,7 +60,8 @@ def status_lines(station: "Station") -> "Iterator[str]":
         f" storage={storage} missing={missing} bundle={station.source[0][:12]} backend={station.source[1]}"
     )
     # Made in one go, so that the lines agree with each other however slowly they are sent.
-    lines = [line] + [event_line(event) for event in (device.estimate, device.last_pair) if event]
+    shown = device.estimate, device.last_pair, _latest_forecast(device)
+    lines = [line] + [event_line(event) for event in shown if event]
     for link in station.links:
         lines.append(
             f"link role={link.role} driver={link.name} health={link.health()} faults={link.driver.faults}"
@@ -69,6 +78,30 @@ def history_lines(device: "Device") -> "Iterator[str]":
         yield f"point time={to_iso(time_s)} {_values(session.estimate(time_s, sample)[0])}"
     for fields, stick_mgdl in session.calibration.pairs:
         yield f"learned time={to_iso(device.clock_time_s(fields[0]))} stick={stick_mgdl:.1f}"
+
+
+def forecast_lines(device: "Device") -> "Iterator[str]":
+    """The last meal's forecast, while any of it is recent."""
+    if forecast := _latest_forecast(device):
+        yield event_line(forecast)
+        yield from curve_lines(forecast)
+
+
+def curve_lines(forecast: events.Forecast) -> "Iterator[str]":
+    for step, row in enumerate(forecast.points_deci, 1):
+        value, lower, upper = [to_text(forecast_mgdl(each)) for each in row]
+        minutes = events.FORECAST_STEP_MIN * step
+        time = to_iso(forecast.time_s + 60 * minutes)
+        yield f"ahead time={time} minutes={minutes} value={value} lower={lower} upper={upper}"
+
+
+def _latest_forecast(device: "Device") -> events.Forecast | None:
+    latest, timeline = device.outlook.latest if device.outlook else None, device.timeline
+    return (
+        latest
+        if latest and 0 <= timeline.now_s - timeline.skew_s - latest.time_s < _FORECAST_KEPT_S
+        else None
+    )
 
 
 def _values(shown: events.Estimate) -> str:

@@ -50,12 +50,33 @@ class Context(Event):
         self.taken_s = taken_s
 
 
-class Meal(Event):
-    """Amounts by name: grams of `carbs`, `protein`, `fat` and `fibre`, `calories`, units of `bolus`."""
+MEAL_LIMITS = {
+    "carbs": 1000,
+    "sugar": 1000,
+    "protein": 1000,
+    "fat": 1000,
+    "fibre": 1000,
+    "gi": 150,
+    "calories": 10000,
+    "bolus": 100,
+}
 
-    def __init__(self, time_s: int, amounts: dict[str, float]) -> None:
+
+def check_meal(amounts: dict[str, float]) -> None:
+    for name, amount in amounts.items():
+        if not 0 <= amount <= MEAL_LIMITS[name]:
+            raise ValueError(f"{name} is from 0 to {MEAL_LIMITS[name]}")
+    if amounts.get("sugar", 0) > amounts["carbs"]:
+        raise ValueError("sugar is part of the carbohydrate, so it cannot be more")
+
+
+class Meal(Event):
+    """Amounts by the names in MEAL_LIMITS. `utc_offset_s` gives the time of day where it was eaten."""
+
+    def __init__(self, time_s: int, amounts: dict[str, float], utc_offset_s: int = 0) -> None:
         self.time_s = time_s
         self.amounts = amounts
+        self.utc_offset_s = utc_offset_s
 
 
 class ModeButton(Event):
@@ -144,6 +165,22 @@ class Unpaired(Event):
         self.time_s = time_s
         self.stick_mgdl = stick_mgdl
         self.reason = reason
+
+
+FORECAST_STEP_MIN = 5
+
+
+class Forecast(Event):
+    """The hours after a meal: rows of value, lower and upper bound. Without them, `reason` says why."""
+
+    def __init__(self, time_s: int, reason: str) -> None:
+        self.time_s = time_s
+        self.reason = reason
+        self.source = ""
+        self.start_mgdl = self.carbs_g = self.bolus_u = 0.0
+        self.low = False
+        self.cautions: list[str] = []
+        self.points_deci: list[list[int]] = []
 
 
 class StateChange(Event):

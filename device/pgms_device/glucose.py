@@ -7,6 +7,8 @@ MGDL_PER_MMOLL = 18.01559
 METER_MIN_MGDL = 20
 METER_MAX_MGDL = 600
 AGREEMENT_CUT_MGDL = 100
+FORECAST_MIN_MGDL = 40
+FORECAST_MAX_MGDL = 400
 
 
 def is_number(value_mgdl: float) -> bool:
@@ -15,6 +17,11 @@ def is_number(value_mgdl: float) -> bool:
 
 def in_range(value_mgdl: float) -> float:
     return LO if value_mgdl < METER_MIN_MGDL else HI if value_mgdl > METER_MAX_MGDL else value_mgdl
+
+
+def forecast_mgdl(value_deci: int) -> float:
+    value_mgdl = value_deci / 10
+    return LO if value_mgdl < FORECAST_MIN_MGDL else HI if value_mgdl > FORECAST_MAX_MGDL else value_mgdl
 
 
 def agrees(value_mgdl: float, reference_mgdl: float, limit: float) -> bool:

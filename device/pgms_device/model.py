@@ -5,6 +5,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .context import ContextModel
+    from .forecast.forecaster import Forecaster
     from .front import Front
 
 # name: (starter's value, least, most). Spreads are of log(finger-stick / corrected value).
@@ -57,6 +58,7 @@ class Model:
         self.correct = correct
         self.context = context
         self.front: Front | None = None
+        self.forecaster: Forecaster | None = None
 
 
 def no_curve(value_deci: int, change_milli: int) -> int:

@@ -100,7 +100,7 @@ def to_event(record: "Record") -> events.Event | None:
     if kind == "context":
         return events.Context(time_s, record[3], record[2])
     if kind == "meal":
-        return events.Meal(time_s, record[2])
+        return events.Meal(time_s, *record[2:])
     if kind == "set":
         return events.SetSetting(time_s, record[2], record[3])
     return _BARE_EVENTS[kind](time_s) if kind in _BARE_EVENTS else None

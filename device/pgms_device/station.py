@@ -48,6 +48,7 @@ class Station:
         clock: "Clock",
         links: list[Link],
         batch_ms: int = 0,
+        utc_offset_s: int = 0,
     ) -> None:
         self.device = Device(model)
         self.source = source
@@ -57,6 +58,7 @@ class Station:
         self.alarm = Alarm()
         self.consoles: list[Console] = []
         self.missing: list[str] = []
+        self.utc_offset_s = utc_offset_s
         self._batch_ms = batch_ms
         self._unflushed_ms = 0
         self._clock_unset = False
@@ -113,6 +115,12 @@ class Station:
         self._unflushed_ms = 0
         return self.journal.flush(self._start_record)
 
+    def set_zone(self, utc_offset_s: int) -> None:
+        if utc_offset_s != self.utc_offset_s:
+            self.store()
+            self.utc_offset_s, self.journal.needs_start = utc_offset_s, True
+            self.store()
+
     def configure(self, settings: dict[str, int]) -> None:
         for name, value in settings.items():
             if self.device.settings[name] != value:
@@ -146,7 +154,8 @@ class Station:
                 for link in self.links:
                     if link.key in start.get("links", ()):
                         link.driver.recall(record)
-        if start.get("source") != self.source or start["links"] != sorted([link.key for link in self.links]):
+        now = [self.source, sorted([link.key for link in self.links]), self.utc_offset_s]
+        if [start.get(name) for name in ("source", "links", "zone")] != now:
             self.journal.needs_start = True
         self.now_s()
         if start and not start["checked"]:
@@ -160,13 +169,19 @@ class Station:
             if link.key in state["links"]:
                 link.driver.load(state["links"][link.key])
         source = [state["bundle"], state["backend"]]
-        return {"source": source, "checked": checked, "links": sorted(state["links"])}
+        return {
+            "source": source,
+            "checked": checked,
+            "links": sorted(state["links"]),
+            "zone": state.get("utc_offset_s", 0),
+        }
 
     def _start_record(self) -> "Record":
         state = {
             "bundle": self.source[0],
             "backend": self.source[1],
             "clock_unset": self._clock_unset,
+            "utc_offset_s": self.utc_offset_s,
             "links": {link.key: link.driver.save() for link in self.links},
             "device": self.device.save(),
         }

@@ -1,8 +1,5 @@
 """A bundle in memory and on disk. docs/formats.md describes the folder."""
 
-import hashlib
-import json
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,27 +12,12 @@ from pgms_device.context import ContextModel
 from pgms_device.model import Model
 from pgms_trainer.curve import Curve, ErrorModels, Predict
 from pgms_trainer.errors import InputError
-from pgms_trainer.files import check_folder, write_atomically
 
-FORMAT = "pgms-bundle"
-VERSION = 2
-MANIFEST = "manifest.json"
+from . import forecaster
+from .sealed import Format, digest, seal
+
+BUNDLE = Format("bundle", "manifest.json", 2)
 BACKENDS = ("table", "onnx")
-
-_FILE_NAME = re.compile(r"[a-z0-9-]+\.(onnx|bin)")
-# The keys under which an ONNX model can name a file to load.
-_NAMES_A_FILE = re.compile(rb"location|ep_cache_context")
-_LARGEST_FILE_BYTES = 256 * 1024**2
-
-
-def digest(content: object) -> str:
-    data = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
-    return hashlib.sha256(data).hexdigest()
-
-
-def file_name(stem: str, suffix: str, data: bytes) -> str:
-    """Named by content, so that new files never overwrite those of the manifest in force."""
-    return f"{stem}-{digest(data)[:8]}{suffix}"
 
 
 @dataclass(frozen=True)
@@ -51,7 +33,7 @@ class Bundle:
 
     @property
     def hash(self) -> str:
-        return str(self._sealed()["checksum"])
+        return str(seal(self.manifest, self.files)["checksum"])
 
     @property
     def shows_no_skill(self) -> bool:
@@ -105,47 +87,34 @@ class Bundle:
         return lambda changes: float(predict(np.array([changes], dtype=np.float32))[0])
 
     def save(self, folder: Path) -> None:
-        """The manifest goes last, so a crash leaves the old bundle or the new one."""
-        old_files = replaceable_files(folder)
-        for name, data in self.files.items():
-            write_atomically(folder / name, data)
-        write_atomically(folder / MANIFEST, json.dumps(self._sealed(), indent=1).encode() + b"\n")
-        for name in old_files - self.files.keys():
-            (folder / name).unlink(missing_ok=True)
-
-    def _sealed(self) -> dict[str, Any]:
-        manifest = self.manifest | {
-            "files": {name: digest(data) for name, data in sorted(self.files.items())}
-        }
-        return manifest | {"checksum": digest(manifest)}
+        BUNDLE.save(folder, self.manifest, self.files)
 
     def _predictor(self, name: str) -> Predict:
         from .onnx_runtime import predictor  # the table alone must work without loading onnxruntime
 
-        try:
-            return predictor(self.files[name])
-        except Exception as error:  # onnxruntime's errors share no base class
-            raise InputError(f"{name}: onnxruntime cannot load this model ({error})") from error
+        return predictor(self.files[name], name)
 
 
 def load(folder: Path) -> Bundle:
-    path = folder / MANIFEST
+    path = folder / BUNDLE.name
     if not path.is_file():
-        cause = f"it has no {MANIFEST}" if folder.exists() else "no such folder"
+        cause = f"it has no {BUNDLE.name}" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: not a bundle ({cause}); `pgms train` makes one")
-    manifest = _read_manifest(path)
-    if manifest.get("version") not in range(1, VERSION + 1):
-        raise InputError(f"{path}: bundle version {manifest.get('version')!r} needs a newer PGMS")
-    if manifest.pop("checksum", None) != digest(manifest):
-        raise InputError(f"{path}: damaged or edited (its checksum does not match)")
     try:
-        files = {name: _read_checked(folder, name, sha) for name, sha in manifest.pop("files").items()}
-        bundle = Bundle(manifest, files)
+        bundle = Bundle(*BUNDLE.load(folder))
         bundle.model()
         _check_shape(bundle)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a valid manifest ({error})") from error
     return bundle
+
+
+def load_folder(folder: Path | None) -> "tuple[Bundle | None, forecaster.StoredForecaster | None]":
+    """A folder that holds only a forecaster goes with the starter."""
+    if folder is None:
+        return None, None
+    stored = forecaster.load(folder)
+    return (None if stored and not (folder / BUNDLE.name).exists() else load(folder)), stored
 
 
 def _check_shape(bundle: Bundle) -> None:
@@ -156,47 +125,5 @@ def _check_shape(bundle: Bundle) -> None:
     for entry in (*entries, *(manifest[key] for key in ("front",) if key in manifest)):
         if entry["file"] is not None and entry["file"] not in bundle.files:
             raise ValueError(f"{entry['file']!r} is not one of its files")
-    for name, data in bundle.files.items():
-        if name.endswith(".onnx") and _NAMES_A_FILE.search(data):
-            raise ValueError(f"{name} takes its weights from another file")
     if not {"synthetic", "fingerprints"} <= manifest["trained_on"].keys():
         raise ValueError("it does not say what it was trained on")
-
-
-def replaceable_files(folder: Path) -> set[str]:
-    """The files of the bundle that is in `folder`. Another program's manifest there is refused."""
-    check_folder(folder)
-    if not (folder / MANIFEST).exists():
-        return set()
-    try:
-        files = _read_manifest(folder / MANIFEST).get("files")
-    except InputError as error:
-        raise InputError(f"{error}; it is left as it is, so choose another folder") from error
-    return {name for name in files if _FILE_NAME.fullmatch(name)} if isinstance(files, dict) else set()
-
-
-def _read_manifest(path: Path) -> dict[str, Any]:
-    try:
-        manifest = json.loads(_read(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: damaged ({error})") from error
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise InputError(f"{path}: not the manifest of a PGMS bundle")
-    return manifest
-
-
-def _read_checked(folder: Path, name: str, sha: str) -> bytes:
-    if not _FILE_NAME.fullmatch(name):
-        raise ValueError(f"{name!r} is not a plain file name")
-    data = _read(folder / name)
-    if digest(data) != sha:
-        raise InputError(f"{folder / name}: damaged (its checksum does not match the manifest)")
-    return data
-
-
-def _read(path: Path) -> bytes:
-    if path.is_symlink() and path.resolve().parent != path.parent.resolve():
-        raise InputError(f"{path}: links to a file outside the bundle")
-    if not path.is_file() or path.stat().st_size > _LARGEST_FILE_BYTES:
-        raise InputError(f"{path}: missing, or too large for a bundle")
-    return path.read_bytes()

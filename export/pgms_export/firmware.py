@@ -25,20 +25,21 @@ def loader(slot: str) -> bytes:
 
 
 def slot_files(bundle: Bundle | None, choices: dict[str, Any]) -> dict[str, bytes]:
-    """`choices` holds `wiring`, `drivers`, `units`, `utc_offset_s` and perhaps `poll_ms`."""
+    """`choices` holds `wiring`, `drivers`, `units`, `utc_offset_s`; perhaps `poll_ms` and `forecaster`."""
     config = choices | {"bundle": "starter", "model": None}
-    files = bytecode(set(choices["drivers"].values()))
+    files = bytecode(set(choices["drivers"].values()), "forecaster" in choices)
     if bundle:
         config |= {"bundle": bundle.hash, "model": bundle.compact()}
         files["table.bin"] = bundle.table
     return files | {"config.json": json.dumps(config, sort_keys=True, separators=(",", ":")).encode()}
 
 
-def bytecode(drivers: set[str]) -> dict[str, bytes]:
+def bytecode(drivers: set[str], forecast: bool = False) -> dict[str, bytes]:
     """The firmware with these drivers, by path."""
     package = Path(pgms_device.__file__).parent
     unused = {name.replace("-", "_") for names in ROLES.values() for name in names if name not in drivers}
     sources = sorted(path for path in package.rglob("*.py") if path.stem not in (*unused, "parts"))
+    sources = [path for path in sources if forecast or path.parent.name != "forecast"]
     return compiled(sources, package.parent)
 
 

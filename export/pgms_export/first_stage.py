@@ -8,10 +8,11 @@ from pgms_device.front import Front
 from pgms_trainer.channels.net import FittedFront
 from pgms_trainer.fitting.stage import line_of
 
-from .bundle import Bundle, file_name
+from .bundle import Bundle
 from .distil import BOARD_LIMIT_BYTES
 from .errors import ParityError
 from .onnx_convert import convert
+from .sealed import file_name
 
 _LIMIT_MGDL = 0.1
 

@@ -8,6 +8,7 @@ import hashlib
 import io
 import json
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import PurePosixPath
@@ -30,6 +31,7 @@ USERS_MAIN = "/main.py.before-pgms"
 _OLDEST_MICROPYTHON = (1, 25)
 _CHUNK_BYTES = 768
 _SPARE_BLOCKS = 16
+_RESTART_S = 2
 # A watchdog cannot be stopped, so every command feeds it. If we vanish, it restarts the old version.
 _PREPARE = """
 import machine, os, sys
@@ -61,12 +63,7 @@ class _FedTransport(SerialTransport):  # type: ignore[misc]
 @contextmanager
 def connected(port: str) -> Iterator["Installer"]:
     """Stops what runs on the board, and restarts the board afterwards, whatever happens."""
-    try:
-        transport = _FedTransport(port, timeout=10)
-    except (TransportError, ValueError) as error:
-        raise InputError(
-            f"{port}: cannot be opened. Is the board plugged in, and no monitor using it?"
-        ) from error
+    transport = _open(port)
     transport.is_pty = False  # or its reads would block past every timeout
     try:
         with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
@@ -84,6 +81,18 @@ def connected(port: str) -> Iterator["Installer"]:
         with suppress(OSError):
             transport.close()
         transport.serial.close()
+
+
+def _open(port: str) -> _FedTransport:
+    deadline_s = time.monotonic() + _RESTART_S  # a board that is restarting has no port for a moment
+    while True:
+        try:
+            return _FedTransport(port, timeout=10)
+        except (TransportError, ValueError) as error:
+            if time.monotonic() > deadline_s:
+                cause = "cannot be opened. Is the board plugged in, and no monitor using it?"
+                raise InputError(f"{port}: {cause}") from error
+            time.sleep(0.1)
 
 
 def _interrupt(transport: _FedTransport, port: str) -> None:

@@ -17,10 +17,11 @@ from pgms_trainer.fitting.stage import Cluster, Stage, line_of, span_of
 from pgms_trainer.recording import Recording, median_stick_mgdl
 from pgms_trainer.search.families import FAMILIES
 
-from .bundle import FORMAT, VERSION, Bundle, file_name
+from .bundle import BUNDLE, Bundle
 from .distil import BOARD_LIMIT_BYTES, distil
 from .first_stage import with_front
 from .onnx_convert import convert
+from .sealed import file_name
 from .table_builder import DEFAULT_MAX_BYTES, with_table
 
 
@@ -76,7 +77,7 @@ def pack_personal(bundle: Bundle, personal: Personal, recordings: Sequence[Recor
         "synthetic": old["trained_on"]["synthetic"] or own["synthetic"],
         "fingerprints": sorted({*old["trained_on"]["fingerprints"], *own["fingerprints"]}),
     }
-    manifest = old | {"version": VERSION, "clusters": clusters, "tracker": personal.constants}
+    manifest = old | {"version": BUNDLE.version, "clusters": clusters, "tracker": personal.constants}
     manifest |= {"trained_on": trained_on, "accuracy": None}
     manifest["onnx_difference"] = max(old["onnx_difference"], files.difference)
     kept = {name: data for name, data in bundle.files.items() if name not in replaced}
@@ -94,7 +95,7 @@ def _manifest(
     curve: dict[str, Any], constants: dict[str, float], trained_on: dict[str, Any], files: _Files
 ) -> dict[str, Any]:
     facts = {"onnx_difference": files.difference, "tracker": constants, "trained_on": trained_on}
-    return {"format": FORMAT, "version": VERSION, **curve, **facts}
+    return {**BUNDLE.header, **curve, **facts}
 
 
 def _with_context(bundle: Bundle, context: FittedContext) -> Bundle:

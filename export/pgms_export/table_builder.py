@@ -12,8 +12,9 @@ from pgms_device.features import CHANGE_LIMIT_MILLI
 from pgms_trainer.curve import VALUES_MGDL, Curve
 from pgms_trainer.errors import InputError
 
-from .bundle import Bundle, file_name
+from .bundle import Bundle
 from .errors import ParityError
+from .sealed import file_name
 
 DEFAULT_MAX_BYTES = 4096
 

@@ -39,7 +39,7 @@ def convert(
         return to_nightscout(
             [replace(each, sensor=Series(each.sensor.time_s, each.sent_mgdl)) for each in recordings], False
         )
-    from .correction import live
+    from .correction import live, settled
     from .models import bundle_at, match
 
     recordings = timed_recordings(data)
@@ -50,17 +50,9 @@ def convert(
     if to == "csv":
         shown = [np.column_stack([each.estimate_mgdl, each.lower_mgdl, each.upper_mgdl]) for each in played]
         return to_csv([each.recording for each in played], shown)
-    settled = [
-        replace(
-            each.recording,
-            sensor=Series(each.recording.sensor.time_s, each.estimate_mgdl).rows(
-                ~each.provisional & ~np.isnan(each.estimate_mgdl)
-            ),
-        )
-        for each in played
-    ]
-    text = to_nightscout(settled, True)
-    left_out = sum(len(each.recording.sensor) for each in played) - sum(len(each.sensor) for each in settled)
+    kept = [settled(each) for each in played]
+    text = to_nightscout(kept, True)
+    left_out = sum(len(each.recording.sensor) for each in played) - sum(len(each.sensor) for each in kept)
     log.warning(_WARNING)
     log.info("Left out %s that were provisional or withheld", count(left_out, "value"))
     return text

@@ -1,13 +1,17 @@
 """Corrected values for a recording: as the device showed them, or in hindsight."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pgms_device.glucose import HI
 from pgms_device.settings import Settings
+from pgms_export.bundle import Bundle
 from pgms_sim.replay import Replay, in_process, replay, replay_journal
-from pgms_trainer.recording import Recording
+from pgms_trainer.recording import Recording, Series
 from pgms_trainer.retrofit.run import Run
 
-from .models import Match
+from .models import Match, match
 
 
 def live(matched: Match) -> list[Replay]:
@@ -16,6 +20,25 @@ def live(matched: Match) -> list[Replay]:
     return [
         replay_journal(each, model, {}, in_process) if each.journal else replay(each, model, Settings(), 0)
         for each in matched.recordings
+    ]
+
+
+def settled(played: Replay) -> Recording:
+    """With the device's values for its readings, but none that was provisional or withheld."""
+    shown = Series(played.recording.sensor.time_s, played.estimate_mgdl)
+    kept = shown.rows(~played.provisional & ~np.isnan(shown.mgdl))
+    return replace(played.recording, sensor=kept, ceiling_mgdl=HI)
+
+
+def needs_correcting(recording: Recording, corrected: bool) -> bool:
+    return corrected or bool(recording.journal or len(recording.channels))
+
+
+def as_shown(recordings: list[Recording], bundle: Bundle | None, corrected: bool) -> list[Recording]:
+    """Journals and raw signals as the device showed them; the others too if `corrected`."""
+    return [
+        settled(live(match(bundle, [each]))[0]) if needs_correcting(each, corrected) else each
+        for each in recordings
     ]
 
 

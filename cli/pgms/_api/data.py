@@ -59,7 +59,7 @@ def read(
     if person is not None:
         people = sorted({each.person for each in dataset.recordings})
         if person not in people:
-            raise InputError(f"the data holds no person {person!r}; it has {_some(people)}")
+            raise InputError(f"the data holds no person {person!r}; it has {some(people)}")
         dataset.recordings = [each for each in dataset.recordings if each.person == person]
     _log_read(dataset)
     data = Data(dataset.recordings, dataset.notes.faults + dataset.notes.remarks)
@@ -74,13 +74,14 @@ def virtual(
     days: int = 7,
     seed: int = 1,
     traits: Mapping[str, float] | None = None,
+    diary: bool = False,
 ) -> Data:
-    """Synthetic recordings. `traits` changes the sensor's lag, bias, drift and noise."""
+    """Synthetic recordings. `traits` changes the sensor's lag, bias, drift and noise; `diary` adds meals."""
     from pgms_sim.virtual import recordings, sensors  # SciPy is slow to load
 
     if not (1 <= people <= 1000 and 1 <= days <= 3660 and seed >= 0):
         raise InputError("give 1 to 1000 people, 1 to 3660 days and a seed of 0 or more")
-    return Data(recordings(sensors.traits_of(sensor, traits or {}), people, days, seed), [])
+    return Data(recordings(sensors.traits_of(sensor, traits or {}), people, days, seed, diary), [])
 
 
 def data_of(data: Data | Place) -> Data:
@@ -126,7 +127,7 @@ def one_person(recordings: list[Recording]) -> list[Recording]:
     """In time order. Files that name no person are taken for the same one."""
     people = sorted({each.person for each in recordings if each.person_stated})
     if len(people) > 1:
-        raise InputError(f"the data holds {len(people)} people; choose one with --person, of {_some(people)}")
+        raise InputError(f"the data holds {len(people)} people; choose one with --person, of {some(people)}")
     if len({each.person for each in recordings}) > 1:
         log.warning("These files name no person, and are taken as one person's; --person picks one file")
     ordered = sorted(recordings, key=lambda each: int(each.sensor.time_s[0]))
@@ -134,7 +135,7 @@ def one_person(recordings: list[Recording]) -> list[Recording]:
     return [replace(each, person=person) for each in ordered]
 
 
-def _some(names: list[str]) -> str:
+def some(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_SHOWN]) + (" and more" if len(names) > _NAMES_SHOWN else "")
 
 
@@ -176,6 +177,6 @@ def _extras(recordings: list[Recording]) -> Iterator[str]:
     if channels := {name for each in recordings for name in each.channels.names}:
         yield count(len(channels), "raw channel")
     if names := sorted({name for each in recordings for name in each.context.names}):
-        yield f"context ({_some(names)})"
+        yield f"context ({some(names)})"
     if bounds := sum(int(np.isinf(each.sent_mgdl).sum()) for each in recordings):
         yield f"{count(bounds, 'reading')} at LO or HI, never trained on"

@@ -4,17 +4,16 @@ import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from pgms_device.drivers import ROLES
 from pgms_export import board_file, firmware, installer
-from pgms_export.bundle import Bundle, load
+from pgms_export.bundle import Bundle, load_folder
 from pgms_trainer.errors import InputError, PgmsError
 from pgms_trainer.files import check_folder, write_atomically
 
-from .._monitor.client import Client, Disconnected, parse
+from .._monitor.client import Client, Disconnected, parse, time_command
 from .._service import usb
 from .._text import NO_SKILL, units_of
 from .arguments import Place, Progress, Result, log, settings_of
@@ -46,10 +45,11 @@ def flash(
         raise InputError(f"the meter is one of {', '.join(ROLES['meter'])} or none, not {meter!r}")
     if out is not None and (port is not None or settings):
         raise InputError("--out writes files, so it takes no port and no settings")
-    bundle = None if model is None else load(Path(model))
+    bundle, forecaster = load_folder(None if model is None else Path(model))
     if bundle and bundle.shows_no_skill:
         log.warning(NO_SKILL)
     given: dict[str, Any] = {"utc_offset_s": time.localtime().tm_gmtoff}
+    given |= {"forecaster": forecaster.manifest["board"]} if forecaster else {}
     given |= {"wiring": board_file.load(os.fspath(board))} if board else {}
     given |= {"units": units_of(units).name} if units else {}
     given |= {"drivers": {"sensor": "line"} | ({} if meter == "none" else {"meter": meter})} if meter else {}
@@ -71,7 +71,9 @@ def flash(
         if platform != link.platform:
             choices["poll_ms"] = _VIRTUAL_POLL_MS
         if bundle is None and before.get("model"):
-            log.warning("No --model was given, so the starter replaces the board's model")
+            log.warning("No bundle was given with --model, so the starter replaces the board's")
+        if forecaster is None and before.get("forecaster"):
+            log.warning("No forecaster was given with --model, so the board loses its own")
         log.info("MicroPython %s on %s", link.version, place)
         link.install(
             firmware.slot_files(bundle, choices), lambda *steps: progress and progress("Copying", *steps)
@@ -112,7 +114,7 @@ def _write(folder: Path, bundle: Bundle | None, choices: dict[str, Any]) -> Resu
 
 def _facts(bundle: Bundle | None, choices: dict[str, Any]) -> Result:
     facts = {"chip": choices["wiring"]["chip"], "drivers": choices["drivers"], "units": choices["units"]}
-    return {"bundle": bundle.hash if bundle else "starter", **facts}
+    return {"bundle": bundle.hash if bundle else "starter", "forecaster": "forecaster" in choices, **facts}
 
 
 def _confirm(place: str, bundle: Bundle | None, settings: Mapping[str, int], old_slot: str | None) -> Result:
@@ -121,7 +123,7 @@ def _confirm(place: str, bundle: Bundle | None, settings: Mapping[str, int], old
     while time.monotonic() < deadline_s:
         time.sleep(1)  # the port vanishes and comes back
         with suppress(Disconnected), Client(place) as client:
-            client.ask(f"time {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}")
+            client.ask(time_command())
             for name, value in settings.items():
                 client.ask(f"set {name} {value}")
             status = parse(client.ask("status")[0])

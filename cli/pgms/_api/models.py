@@ -6,7 +6,7 @@ from typing import Any
 
 from pgms_device import compact
 from pgms_device.model import Model
-from pgms_export.bundle import Bundle, load
+from pgms_export.bundle import Bundle, load_folder
 from pgms_trainer.channels.signal import in_order, raw_starter_spec
 from pgms_trainer.errors import InputError
 from pgms_trainer.recording import Recording
@@ -54,7 +54,7 @@ class Match:
 
 
 def bundle_at(model: Place | None) -> Bundle | None:
-    return None if model is None else load(Path(model))
+    return None if model is None else load_folder(Path(model))[0]
 
 
 def match(bundle: Bundle | None, recordings: list[Recording]) -> Match:

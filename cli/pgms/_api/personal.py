@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pgms_export.bundle import Bundle, load, replaceable_files
+from pgms_export.bundle import BUNDLE, Bundle, load_folder
+from pgms_export.forecaster import FORECASTER
 from pgms_export.packing import pack_personal, pack_starter
 from pgms_sim.study import Study
 from pgms_trainer import folds
@@ -44,15 +45,18 @@ def personalize(
     `out` gets the new bundle if it did better there, and otherwise the present one; `kept` says which.
     """
     study = Study(settings_of(settings), seconds_of(stick_every))
-    replaceable_files(Path(out))
+    BUNDLE.replaceable_files(Path(out))
     if recipe and (recipe.context or recipe.clusters != Recipe().clusters):
         raise InputError("a personal bundle keeps the clusters and the context of the present one")
-    present = pack_starter() if model is None else load(Path(model))
+    given, forecaster = load_folder(None if model is None else Path(model))
+    present = given or pack_starter()
     matched = match(present, one_person(timed_recordings(data)))
     recordings = matched.recordings
     with training(study, recordings, recipe, Path(out), progress) as trainer:
         bundle, result = personal_bundle(present, recordings, trainer)
         bundle.save(Path(out))
+    if forecaster and not (Path(out) / FORECASTER.name).exists():
+        forecaster.save(Path(out))
     facts = {"bundle": bundle.hash, "present": present.hash, "embeds_rows": warn_of_rows(bundle)}
     return result | facts | {"cautions": matched.cautions()}
 

@@ -14,7 +14,10 @@ from .._text import SYNTHETIC, Units
 from .arguments import Place, Result
 from .data import Data, was_read
 
+FORECAST_COLUMNS = ("person", "meal_time", "minutes", "forecast", "lower", "upper")
+
 _MARKS = {
+    "forecasts.csv": ",".join(FORECAST_COLUMNS).encode(),
     "readings.csv": ",".join(COLUMNS).encode(),
     "figures.json": b'"sticks_given"|"kind": "pgms-',
     "report.html": b"<title>PGMS",

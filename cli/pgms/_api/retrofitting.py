@@ -120,8 +120,8 @@ def _cautions(result: Result) -> list[str]:
     cautions = [SYNTHETIC] * result["synthetic"]
     if result["methods"] and result["in_sample"]:
         cautions.append(
-            "These figures are in-sample: each finger-stick is scored after it was used, which flatters every "
-            "method. --stick-every or --study holds some back."
+            "These figures are in-sample: each finger-stick is scored after it was used, which "
+            "flatters every method. --stick-every or --study holds some back."
         )
     if (
         result["methods"]

@@ -145,4 +145,4 @@ def _cautions(
             for key in ("raw", "corrected")
         ]
         if below_pct[1] < below_pct[0] - _NOTABLE_PCT:
-            yield "The correction shows less time low than the sensor. Only a finger-stick can rule a low out."
+            yield "The correction shows less time low than the sensor. Only a finger-stick rules a low out."

@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from pgms_device.model import Model
-from pgms_export.bundle import Bundle, load, replaceable_files
+from pgms_export.bundle import BUNDLE, Bundle, load
 from pgms_export.errors import ParityError
 from pgms_export.table_builder import DEFAULT_MAX_BYTES, with_table
 from pgms_sim.study import Study
@@ -45,7 +45,7 @@ def train(
     pairs are too few for that). Ranges are calibrated for a finger-stick every `stick_every`.
     """
     study = Study(settings_of(settings), seconds_of(stick_every))
-    replaceable_files(Path(out))
+    BUNDLE.replaceable_files(Path(out))
     recordings = recordings_of(data)
     with training(study, recordings, recipe, Path(out), progress) as trainer:
         trainer.max_bytes = max_bytes

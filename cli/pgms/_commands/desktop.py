@@ -63,6 +63,7 @@ def add_commands(commands: Commands) -> None:
     shared.add_virtual_sensor(parser)
     for name, default in (("people", 1), ("days", 7), ("seed", 1)):
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"default: {default}")
+    parser.add_argument("--diary", action="store_true", help="add meals and insulin")
 
 
 def _demo(options: Options) -> None:
@@ -92,5 +93,5 @@ def _convert(options: Options) -> None:
 
 
 def _virtual(options: Options) -> None:
-    sizes = {name: getattr(options, name) for name in ("people", "days", "seed")}
+    sizes = {name: getattr(options, name) for name in ("people", "days", "seed", "diary")}
     print_text(pgms.convert(pgms.virtual(sensor=options.sensor, traits=dict(options.trait), **sizes)))

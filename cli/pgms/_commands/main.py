@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pgms_trainer.errors import InputError, PgmsError
 
 from .._text import NOT_MEDICAL, printable
-from . import desktop, live, simulators, training
+from . import desktop, forecast, live, simulators, training
 
 
 class _Version(argparse.Action):
@@ -38,6 +38,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     desktop.add_commands(commands)
     training.add_commands(commands)
+    forecast.add_commands(commands)
     live.add_commands(commands)
     simulators.add_commands(commands)
     return top

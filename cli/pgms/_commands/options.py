@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import TypeAlias
 
 import pgms
+from pgms_device.glucose import decimal
 from pgms_trainer.errors import InputError
 
 from .._text import units_of
@@ -19,16 +20,16 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def command(
-    commands: Commands, action: Callable[[Options], None], name: str, job: str, example: str
+    commands: Commands, action: Callable[[Options], None] | None, name: str, job: str, example: str
 ) -> Parser:
     parser = commands.add_parser(
         name,
         help=job,
         description=job[0].upper() + job[1:] + ".",
-        epilog=f"example:\n  pgms {name} {example}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    parser.epilog = f"example:\n  {parser.prog} {example}"
     parser.set_defaults(action=action, verbose=False)
     return parser
 
@@ -49,6 +50,13 @@ def assignment(text: str) -> tuple[str, float]:
     return name.strip(), int(number) if number.is_integer() else number
 
 
+def number(text: str) -> float:
+    try:
+        return decimal(text.strip().replace(",", "."))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
 def names(text: str) -> list[str]:
     return [name.strip().lower() for name in text.split(",") if name.strip()]
 
@@ -67,7 +75,7 @@ def _units(text: str) -> str:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def add_data(parser: Parser, optional_help: str = "") -> None:
+def add_data(parser: Parser, optional_help: str = "", person_help: str = "keep this person alone") -> None:
     what = optional_help or "recordings, exports or journals, or folders of them"
     parser.add_argument("data", nargs="*" if optional_help else "+", metavar="DATA", help=what)
     add = parser.add_argument_group("reading files").add_argument
@@ -77,7 +85,7 @@ def add_data(parser: Parser, optional_help: str = "") -> None:
     what = "an unknown table's heading for a column of ours, such as sensor=Glucose; may be repeated"
     add("--column", type=_mapping, action="append", default=[], metavar="NAME=HEADING", help=what)
     add("--raw", action="store_true", help="take the sensor's uncalibrated signal")
-    add("--person", metavar="ID", help="keep this person alone")
+    add("--person", metavar="ID", help=person_help)
     add("--verbose", action="store_true", help="list every value that is left out")
 
 

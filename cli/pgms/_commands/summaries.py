@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._api.arguments import Result
-from .._report import audit_tables, glucose_tables, retrofit_tables, tables
-from .._text import NOT_MEDICAL, count, units_of
+from .._report import audit_tables, forecast_tables, glucose_tables, retrofit_tables, tables
+from .._text import NOT_MEDICAL, SYNTHETIC, count, units_of
 from .options import Options
 
 Parts = Iterator[str | tables.Table]
@@ -92,6 +92,38 @@ def audited(result: Result, options: Options) -> Parts:
     yield f"Tables and plots: {Path(options.out) / 'report.html'}"
 
 
+def forecaster(result: Result, options: Options) -> Parts:
+    trained_on = result["trained_on"]
+    people = count(trained_on["people"], "person", "people")
+    yield f"Fitted on {count(trained_on['usable_meals'], 'usable meal')} of {people}."
+    if result["person"] is None:
+        yield "It is for someone new; --person makes it one person's own."
+    else:
+        yield f"It is for {result['person']}, who ate {trained_on['own_meals']:,} of them."
+    yield from [SYNTHETIC] * trained_on["synthetic"]
+    yield f"Forecaster: {options.out} (ONNX, and {result['board_bytes']:,} bytes for a board)"
+    yield f"Try: pgms forecast predict --model {options.out} --carbs 50 --bolus 4 --glucose 120"
+
+
+def forecast(result: Result, options: Options) -> Parts:
+    from . import forecast_chart
+
+    units = units_of(options.units)
+    yield forecast_tables.meal(result, units)
+    yield from forecast_chart.lines(result, units)
+    yield forecast_tables.curve(result, units)
+    yield from result["cautions"]
+    yield from _ending(options) if options.out else [NOT_MEDICAL]
+
+
+def forecast_study(result: Result, options: Options) -> Parts:
+    units = units_of(options.units)
+    yield from (forecast_tables.scope(result, units), forecast_tables.errors(result, units))
+    yield from (forecast_tables.safety(result), *result["cautions"])
+    yield f"Forecasts: {Path(options.out) / 'forecasts.csv'}"
+    yield from _ending(options)
+
+
 def exported(result: Result, options: Options) -> Parts:
     table = result["table"]
     yield (
@@ -107,7 +139,7 @@ def exported(result: Result, options: Options) -> Parts:
 
 def flashed(result: Result, options: Options) -> Parts:
     model = "the starter" if result["bundle"] == "starter" else f"bundle {result['bundle'][:12]}"
-    drivers = result["drivers"]
+    model, drivers = model + " and a forecaster" * result["forecaster"], result["drivers"]
     parts = f"{model}; sensor: {drivers['sensor']}; meter: {drivers.get('meter', 'none')}; {result['units']}"
     if "out" in result:
         yield f"Files for the {result['chip']}, with {parts}."

@@ -6,6 +6,7 @@ import socket
 import time
 from collections import deque
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
 
@@ -32,6 +33,11 @@ def parse(line: str) -> Fields:
     """A line's fields by name, and its first word under `type`."""
     word, *fields = printable(line).split(" ")
     return {"type": word} | {name: value for name, sign, value in (f.partition("=") for f in fields) if sign}
+
+
+def time_command() -> str:
+    """Sets a device's clock to this computer's."""
+    return f"time {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 class Client:

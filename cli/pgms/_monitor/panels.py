@@ -1,12 +1,26 @@
 """What each part of the live view says."""
 
+import math
 from typing import Any
 
-from .._text import Units
+from .._forecast_text import LIMITS_MGDL
+from .._text import Units, glucose_axis
 from . import words
 from .watcher import View
 
 _CHART_H = 6
+_FORECAST_H = 3
+# Drawn in this order: (line's word, field, marker, colour).
+_SERIES = (
+    ("ahead", "lower", "·", "magenta"),
+    ("ahead", "upper", "·", "magenta"),
+    ("ahead", "value", "○", "magenta+"),
+    ("point", "lower", "·", "blue"),
+    ("point", "upper", "·", "blue"),
+    ("point", "sensor", "×", "gray"),
+    ("point", "value", "•", "cyan+"),
+    ("learned", "stick", "◆", "orange+"),
+)
 
 
 def banner(view: View) -> tuple[str, str]:
@@ -75,40 +89,38 @@ def pair(view: View, units: Units) -> list[str]:
     return rows + [f"{'error ' + name:13}{last.get(name + '_pct', ''):>6} %" for name in ("before", "after")]
 
 
+def forecast(view: View, units: Units) -> tuple[str, bool]:
+    """What to say under the chart, and whether it is a warning."""
+    if "start" not in view.forecast:
+        return "", False
+    return words.stamped(view.forecast, words.sentence(view.forecast, units), "%H:%M"), view.forecast.get(
+        "low"
+    ) == "1"
+
+
 def chart(plot: Any, view: View, units: Units) -> None:
     plot.clear_data()
-    now = words.moment(view.status)
-
-    def points(kind: str, name: str) -> tuple[list[float], list[float]]:
-        hours, values = [], []
-        for fields in view.history:
-            when, value_mgdl = words.moment(fields), words.number(fields.get(name, ""))
-            if (
-                fields["type"] == kind
-                and now
-                and when
-                and value_mgdl
-                and (now - when).total_seconds() <= _CHART_H * 3600
-            ):
-                hours.append((when - now).total_seconds() / 3600)
-                values.append(value_mgdl * units.per_mgdl)
-        return hours, values
-
-    series = [
-        (points("point", "lower"), "·", "blue"),
-        (points("point", "upper"), "·", "blue"),
-        (points("point", "sensor"), "×", "gray"),
-        (points("point", "value"), "•", "cyan+"),
-        (points("learned", "stick"), "◆", "orange+"),
-    ]
-    top = max([200 * units.per_mgdl, *(value for (_, values), _, _ in series for value in values)])
-    plot.plot([-_CHART_H, 0], [70 * units.per_mgdl] * 2, marker="-", color="red")
-    for (hours, values), marker, colour in series:
+    series = [(_points(view, kind, name), marker, colour) for kind, name, marker, colour in _SERIES]
+    last_h = math.ceil(max([0, *_points(view, "ahead", "value")[0]]))
+    first_h = -_CHART_H + min(last_h, _FORECAST_H)
+    glucose_axis(plot, [first_h, last_h], [value for (_, values), _, _ in series for value in values], units)
+    for (hours, values_mgdl), marker, colour in series:
         if hours:
-            plot.scatter(hours, values, marker=marker, color=colour)
-    plot.title("• estimate   · 90 % range   × raw sensor   ◆ finger-stick")
-    plot.xlim(-_CHART_H, 0)
-    plot.ylim(30 * units.per_mgdl, top)
-    plot.xticks(list(range(-_CHART_H, 1)), [f"{hour} h" if hour else "now" for hour in range(-_CHART_H, 1)])
-    ticks_mgdl = [each for each in (70, 120, 180, 250, 350, 450) if each * units.per_mgdl <= top]
-    plot.yticks([each * units.per_mgdl for each in ticks_mgdl], [units.text(each) for each in ticks_mgdl])
+            plot.scatter(hours, values_mgdl, marker=marker, color=colour)
+    plot.title(
+        "• estimate  · 90 % range  × raw sensor  ◆ finger-stick" + "  ○ forecast" * ("start" in view.forecast)
+    )
+    ticks = list(range(first_h, last_h + 1))
+    plot.xticks(ticks, [f"{hour:+} h" if hour else "now" for hour in ticks])
+
+
+def _points(view: View, kind: str, name: str) -> tuple[list[float], list[float]]:
+    """Hours from now, and values in mg/dL."""
+    now, hours, values_mgdl = words.moment(view.status), [], []
+    for fields in (each for each in view.history if each["type"] == kind):
+        text, when = fields.get(name, ""), words.moment(fields)
+        value_mgdl = words.number(text) or (kind == "ahead" and LIMITS_MGDL.get(text))
+        if now and when and value_mgdl and (now - when).total_seconds() <= _CHART_H * 3600:
+            hours.append((when - now).total_seconds() / 3600)
+            values_mgdl.append(value_mgdl)
+    return hours, values_mgdl

@@ -8,7 +8,7 @@ from . import words
 from .client import Fields
 from .watcher import Watcher
 
-_FLAGS = ("provisional", "within", "active", "unfit")
+_FLAGS = ("provisional", "within", "active", "unfit", "low")
 _TEXTS = ("bundle", "time")
 
 

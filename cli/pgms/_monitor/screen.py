@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import ClassVar
 
 from rich.text import Text
@@ -15,6 +14,7 @@ from textual_plotext import PlotextPlot
 
 from .._text import Units
 from . import panels, words
+from .client import time_command
 from .watcher import View, Watcher
 
 
@@ -36,6 +36,8 @@ class Monitor(App[None]):
     #now { width: 27 } #device { width: 1fr } #pair { width: 25 }
     #value.unsure { color: $text-muted }
     #chart { height: 1fr }
+    #forecast { height: auto; padding: 0 1; color: $text-muted }
+    #forecast.warning { color: $warning; text-style: bold }
     #log { height: 4; padding: 0 1; scrollbar-size: 0 0 }
     #entry { display: none; border: round $accent }
     """
@@ -68,6 +70,7 @@ class Monitor(App[None]):
             yield Static(id="device")
             yield Static(id="pair")
         yield PlotextPlot(id="chart")
+        yield Static(id="forecast")
         yield RichLog(id="log", max_lines=200, wrap=True, min_width=20)
         yield Input(id="entry", disabled=True)
         yield Footer(compact=True)
@@ -82,14 +85,14 @@ class Monitor(App[None]):
         self._watcher.commands.put(command)
 
     def action_set_time(self) -> None:
-        self.action_send(f"time {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}")
+        self.action_send(time_command())
 
     def action_prompt(self, kind: str) -> None:
         units = self._units.name
         prompts: dict[str, tuple[str, Callable[[str], str]]] = {
             "stick": (f"Finger-stick in {units}, LO or HI; add ago=MINUTES if it is not new", self._stick),
             "meal": (
-                "Grams of carbohydrate; optional: protein=G fat=G fibre=G bolus=UNITS",
+                "Grams of carbohydrate; optional: bolus=UNITS protein=G fat=G fibre=G",
                 "meal {}".format,
             ),
             "new-sensor": (
@@ -130,8 +133,14 @@ class Monitor(App[None]):
             self.query_one(f"#{name}", Static).update(
                 Text("\n".join(rows), no_wrap=True, overflow="ellipsis")
             )
+        text, warning = panels.forecast(view, units)
+        outlook = self.query_one("#forecast", Static)
+        outlook.update(Text(text))
+        outlook.display = bool(text)
+        outlook.set_class(warning, "warning")
         for fields in view.news:
-            if fields["type"] not in ("estimate", "request") and (told := words.sentence(fields, units)):
+            in_a_panel = fields["type"] in ("estimate", "request") or "start" in fields
+            if not in_a_panel and (told := words.sentence(fields, units)):
                 self.query_one(RichLog).write(Text(words.stamped(fields, told, "%H:%M")))
         if self._charted != (view.history, view.status.get("time", "")[:16]):
             self._charted = view.history, view.status.get("time", "")[:16]

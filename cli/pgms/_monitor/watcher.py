@@ -24,6 +24,7 @@ class View:
     links: list[Fields] = field(default_factory=list)
     history: list[Fields] = field(default_factory=list)
     news: list[Fields] = field(default_factory=list)
+    forecast: Fields = field(default_factory=dict)
 
 
 def _first_connection(place: str | None) -> Client:
@@ -71,16 +72,23 @@ class Watcher:
         while not self.stop.is_set():
             news = [] if charted is None else self._obey(client)
             lines = [parse(line) for line in client.ask("status")]
-            status, estimate, pair = (
+            status, estimate, pair, forecast = (
                 next((line for line in lines if line["type"] == kind), {})
-                for kind in ("status", "estimate", "pair")
+                for kind in ("status", "estimate", "pair", "forecast")
             )
-            if self._with_history and charted != (estimate, pair):
-                history = [parse(line) for line in client.ask("history")]
-            charted = estimate, pair
+            if self._with_history and charted != (estimate, pair, forecast):
+                curve = client.ask("forecast") if forecast else []
+                history = [parse(line) for line in client.ask("history") + curve]
+            charted = estimate, pair, forecast
             news += [client.events.popleft() for _ in range(len(client.events))]
             yield View(
-                status, estimate, pair, [line for line in lines if line["type"] == "link"], history, news
+                status,
+                estimate,
+                pair,
+                [line for line in lines if line["type"] == "link"],
+                history,
+                news,
+                forecast,
             )
         client.ask("watch off")
 

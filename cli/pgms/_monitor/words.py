@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from datetime import datetime
 
+from .. import _forecast_text
 from .._text import Units
 from .client import Fields
 
@@ -95,6 +96,8 @@ def sentence(fields: Fields, units: Units) -> str:
             f"estimate {estimate} ({fields['after_pct']} %); "
             f"{_OUTCOMES.get(fields['outcome'], fields['outcome'])}, moved {fields['shift_pct']} %."
         )
+    if kind == "forecast":
+        return _forecast(fields, units)
     stick, reason = glucose(fields["stick"], units), REASONS.get(fields["reason"], fields["reason"])
     return {
         "unpaired": f"Finger-stick {stick} recorded, not learned: {reason}.",
@@ -110,6 +113,18 @@ def sentence(fields: Fields, units: Units) -> str:
         "done": f"Done: {fields['command']}",
         "disconnected": "NO CONNECTION: nothing shown before is current.",
     }.get(kind, "")
+
+
+def _forecast(fields: Fields, units: Units) -> str:
+    if fields["reason"]:
+        return (
+            f"Meal recorded. No forecast: {_forecast_text.REFUSALS.get(fields['reason'], fields['reason'])}."
+        )
+    meal = f"{fields['carbs']} g and {fields['bolus']} units, from {glucose(fields['start'], units)}."
+    warnings = [_forecast_text.LOW_WARNING] * (fields["low"] == "1") + _forecast_text.cautions(
+        fields["cautions"].split(",")
+    )
+    return " ".join([meal, _forecast_text.NOT_FOR_DOSING, *warnings])
 
 
 def stamped(fields: Fields, text: str, layout: str) -> str:

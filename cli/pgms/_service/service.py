@@ -59,6 +59,7 @@ def serve(config: Config, stop: threading.Event) -> None:
                 reload.clear()
                 _reload(station, config)
             now_ms = monotonic_ms()
+            station.set_zone(_utc_offset_s(config))
             wait_ms = station.step(now_ms - last_ms)
             last_ms = now_ms
             for output in outputs:
@@ -78,12 +79,14 @@ def serve(config: Config, stop: threading.Event) -> None:
 def _model(config: Config) -> tuple[Model, list[str]]:
     if not config.model:
         return starter(), ["starter", config.backend]
-    from pgms_export.bundle import load  # the starter needs no NumPy
+    from pgms_export.bundle import load_folder  # the starter needs no NumPy
 
-    bundle = load(config.model)
-    if bundle.shows_no_skill:
+    bundle, stored = load_folder(config.model)
+    if bundle and bundle.shows_no_skill:
         log.warning(NO_SKILL)
-    return bundle.model(config.backend), [bundle.hash, config.backend]
+    model = bundle.model(config.backend) if bundle else starter()
+    model.forecaster = stored.forecaster(config.backend) if stored else None
+    return model, [bundle.hash if bundle else "starter", config.backend]
 
 
 def _reload(station: Station, config: Config) -> None:
@@ -92,7 +95,7 @@ def _reload(station: Station, config: Config) -> None:
     except (InputError, OSError) as error:
         log.warning("%s; carrying on with bundle %s", error, station.source[0][:12])
         return
-    if source != station.source:
+    if source != station.source or model.forecaster or station.device.outlook:
         station.change_model(model, source)
     log.info("Running bundle %s, in state %s", source[0][:12], station.device.session.progress.state)
 
@@ -106,9 +109,9 @@ def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station
     journal = Journal(
         folder, max(config.journal_mb * 1024**2 // _SEGMENTS, 65536), config.journal_mb * 1024**2
     )
-    links = [_link(link, config.clock_file is None, wake, stack) for link in config.links]
+    links = [_link(link, _utc_offset_s(config), wake, stack) for link in config.links]
     try:
-        station = Station(model, source, journal, clock, links)
+        station = Station(model, source, journal, clock, links, utc_offset_s=_utc_offset_s(config))
     except (ValueError, TypeError, LookupError) as error:
         raise InputError(
             f"{config.state}: the journal cannot be read, and is left as it is ({error})"
@@ -117,9 +120,14 @@ def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station
     return station
 
 
-def _link(config: LinkConfig, real_time: bool, wake: threading.Event, stack: ExitStack) -> Link:
+def _utc_offset_s(config: Config) -> int:
+    """Simulated time has no zone."""
+    return 0 if config.clock_file else time.localtime().tm_gmtoff
+
+
+def _link(config: LinkConfig, utc_offset_s: int, wake: threading.Event, stack: ExitStack) -> Link:
     driver = drivers.create(config.driver)
-    driver.utc_offset_s = time.localtime().tm_gmtoff if real_time else 0
+    driver.utc_offset_s = utc_offset_s
     if config.poll_s:
         driver.poll_ms = round(config.poll_s * 1000)
     port = _serial_port(config.role, config.port, config.baud or driver.baud, wake, stack)

@@ -60,11 +60,23 @@ class Board:
         config, files = self._config, Folder(folder)
         table = files.read("table.bin", 0, files.size_bytes("table.bin")) if config["model"] else b""
         model = compact.load(config["model"], table)
+        if "forecaster" in config:
+            from ..forecast.forecaster import Forecaster
+
+            model.forecaster = Forecaster(config["forecaster"])
         if "state" not in os.listdir("/pgms"):
             os.mkdir(STATE)
         sizes = os.statvfs(STATE)
         journal = Journal(Folder(STATE), _SEGMENT_BYTES, min(_JOURNAL_BYTES, sizes[0] * sizes[2] // 2))
-        parts = model, [config["bundle"], "table"], journal, self.clock, self._links(), _BATCH_MS
+        parts = (
+            model,
+            [config["bundle"], "table"],
+            journal,
+            self.clock,
+            self._links(),
+            _BATCH_MS,
+            config["utc_offset_s"],
+        )
         try:
             station = Station(*parts)
         except (ValueError, TypeError, LookupError, OSError):

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
+from pgms_device.forecast.insulin import DURATION_MIN, decay_min
 from pgms_trainer.recording import Floats, Ints
 
 _DAY_MIN = 1440
 # (minutes after 07:00, usual grams of carbohydrate)
 _MEALS = ((30, 50), (330, 70), (720, 75))
 _BEDTIME_MIN = 930
-_EFFECT_MIN = 360
+_EFFECT_MIN = DURATION_MIN
 _TREATED_UNDER_MGDL = 62
 _RESCUE_G = 18.0
 _G_PER_UNIT = 10
@@ -38,7 +39,7 @@ def live(random: Generator, days: int) -> Life:
     count = days * _DAY_MIN
     fasting_mgdl = random.uniform(110, 170)
     mgdl_per_g = random.uniform(2.8, 4.2)
-    insulin = insulin_activity(random.uniform(65, 85))
+    insulin = _insulin_activity(random.uniform(65, 85))
     rate_mgdl = np.concatenate([0.18 * wander(random, count, 180), np.zeros(2 * _EFFECT_MIN)])
     doses_g, stick_min, diary = {}, [], []
     for morning in range(0, count, _DAY_MIN):
@@ -70,11 +71,10 @@ def live(random: Generator, days: int) -> Life:
     return Life(blood_mgdl, sticks[sticks < count], diary)
 
 
-def insulin_activity(peak_min: float) -> Floats:
+def _insulin_activity(peak_min: float) -> Floats:
     """The exponential curve that Loop and oref0 use, as the share of a dose that acts in each minute."""
     minutes = np.arange(_EFFECT_MIN)
-    tau_min = peak_min * (1 - peak_min / _EFFECT_MIN) / (1 - 2 * peak_min / _EFFECT_MIN)
-    activity = minutes * (1 - minutes / _EFFECT_MIN) * np.exp(-minutes / tau_min)
+    activity = minutes * (1 - minutes / _EFFECT_MIN) * np.exp(-minutes / decay_min(peak_min))
     return np.asarray(activity / activity.sum())
 
 

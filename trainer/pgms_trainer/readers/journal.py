@@ -58,6 +58,7 @@ class _Run:
     channels: list[list[float]] = field(default_factory=list)
     sticks: list[_Stick] = field(default_factory=list)
     skews: list[tuple[int, int]] = field(default_factory=list)
+    utc_offsets_s: list[int] = field(default_factory=list)
     context: list[tuple[int, dict[str, float]]] = field(default_factory=list)
     diary: list[tuple[int, dict[str, float]]] = field(default_factory=list)
 
@@ -82,7 +83,14 @@ def read(segments: list[Path], options: ReadOptions, notes: list[str]) -> list[R
     if not runs:
         raise InputError(f"{segments[0]}: the journal holds no sensor readings")
     return [
-        _recording(run, name if len(runs) == 1 else f"{name} sensor {number}", name, splitter.records, zone)
+        _recording(
+            run,
+            name if len(runs) == 1 else f"{name} sensor {number}",
+            name,
+            splitter.records,
+            zone,
+            run is runs[-1],
+        )
         for number, run in enumerate(runs, 1)
     ]
 
@@ -101,7 +109,7 @@ class _Splitter:
         self.runs: list[_Run] = []
         self._notes = notes
         self._device = Device(starter())
-        self._start_row = 0
+        self._start_row = self._utc_offset_s = 0
         self._last_stick: _Stick | None = None
         self._unread_sticks: list[_Stick] = []
 
@@ -115,7 +123,9 @@ class _Splitter:
             device.load(record[3]["device"])
             if self._raw and device.started_s is None:
                 device.started_s = started_s  # a device that only recorded channels never started a sensor
-            self._start_row = len(self.records)
+            self._start_row, self._utc_offset_s = len(self.records), record[3].get("utc_offset_s", 0)
+            if not abs(self._utc_offset_s) < 86400:
+                raise ValueError("an impossible time zone")
         elif not self.runs:
             self._notes.append(f"{place}: no start record comes before this one; left out")
             return
@@ -154,6 +164,7 @@ class _Splitter:
         self._unread_sticks = []
         run.reading_rows.append(len(self.records) - 1 - run.first_row)
         run.readings.append((time_s, np.nan if self._raw else to_mgdl(value)))
+        run.utc_offsets_s.append(int(self._utc_offset_s))
         if self._raw:
             run.channels.append([np.nan if each is None else float(each) for each in value])
         if timeline.trusted and (not run.skews or run.skews[-1][1] != timeline.skew_s):
@@ -172,18 +183,23 @@ class _Splitter:
         self._unread_sticks.append(self._last_stick)
 
 
-def _recording(run: _Run, name: str, person: str, records: list[list[Any]], zone: tzinfo | None) -> Recording:
+def _recording(
+    run: _Run, name: str, person: str, records: list[list[Any]], zone: tzinfo | None, is_last: bool
+) -> Recording:
     own = records[run.first_row : run.first_row + run.reading_rows[-1] + 1]
     starts = [record[3] for record in own if record[0] == "start"]
     journal = Journalled(
-        own, run.reading_rows, frozenset(str(each["bundle"]) for each in starts), starts[-1]["backend"]
+        records[run.first_row :] if is_last else own,
+        run.reading_rows,
+        frozenset(str(each["bundle"]) for each in starts),
+        starts[-1]["backend"],
     )
     # Steady times are moved to where they agree with the last clock that was trusted.
     shift_s = run.skews[-1][1] if run.skews else 0
     sensor = _series([(time_s - shift_s, value) for time_s, value in run.readings])
     sticks = _series([(each.time_s - shift_s, each.mgdl) for each in run.sticks])
     skews = [(time_s - shift_s, skew_s - shift_s) for time_s, skew_s in run.skews]
-    clock = _wall_clock(sensor.time_s.tolist(), skews, zone)
+    clock = _wall_clock(sensor.time_s.tolist(), run.utc_offsets_s, skews, zone)
     context, diary = (
         Columns.of((time_s - shift_s, values) for time_s, values in rows) for rows in (run.context, run.diary)
     )
@@ -214,13 +230,16 @@ def _numbers(values: dict[str, Any]) -> dict[str, float]:
     return {name: float(value) for name, value in values.items()}
 
 
-def _wall_clock(times_s: list[int], skews: list[tuple[int, int]], zone: tzinfo | None) -> WallClock:
+def _wall_clock(
+    times_s: list[int], utc_offsets_s: list[int], skews: list[tuple[int, int]], zone: tzinfo | None
+) -> WallClock:
+    """In `zone`, or else in the zone that the device was in."""
     offsets: list[tuple[int, int]] = []
     changes, skew_s = dict(skews), skews[0][1] if skews else 0
-    for time_s in times_s:
+    for time_s, own_s in zip(times_s, utc_offsets_s, strict=True):
         skew_s = changes.get(time_s, skew_s)
         ahead = datetime.fromtimestamp(time_s - skew_s, zone).utcoffset() if zone else None
-        offset_s = (int(ahead.total_seconds()) if ahead else 0) - skew_s
+        offset_s = (int(ahead.total_seconds()) if ahead is not None else own_s) - skew_s
         if not offsets or offsets[-1][1] != offset_s:
             offsets.append((time_s, offset_s))
     # A skew is no time zone, so such times are written without one.

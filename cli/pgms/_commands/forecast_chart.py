@@ -1,0 +1,30 @@
+"""A forecast as a chart of plain characters."""
+
+import shutil
+
+import plotext
+
+from .._api.arguments import Result
+from .._report import forecast_tables
+from .._text import Units, glucose_axis
+
+_ROWS = 16
+
+
+def lines(result: Result, units: Units) -> list[str]:
+    minutes, (value_mgdl, *bounds_mgdl) = forecast_tables.lines(result)
+    readings = [[each[name] for each in result["readings"]] for name in ("minutes", "glucose_mgdl")]
+    first_min = -60 if min(readings[0], default=0) < 0 else 0
+    plotext.clear_figure()
+    plotext.limit_size(False, False)
+    plotext.plot_size(min(shutil.get_terminal_size().columns, 80), _ROWS)
+    glucose_axis(plotext, [first_min, minutes[-1]], [*bounds_mgdl[1], *readings[1]], units)
+    for each in bounds_mgdl:
+        plotext.plot(minutes, each, marker="·")
+    plotext.plot(minutes, value_mgdl, marker="•")
+    if readings[0]:
+        plotext.scatter(*readings, marker="×")
+    ticks = list(range(first_min, 181, 30))
+    plotext.xticks(ticks, [f"{each} min" if each else "meal" for each in ticks])
+    plotext.title("• forecast   · 90 % range" + "   × sensor" * bool(readings[0]))
+    return [line.rstrip() for line in plotext.uncolorize(plotext.build()).splitlines()]

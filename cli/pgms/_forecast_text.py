@@ -1,0 +1,29 @@
+"""A forecast's codes in words, for commands, pages and the monitor."""
+
+from collections.abc import Iterable
+
+from pgms_device.glucose import FORECAST_MAX_MGDL, FORECAST_MIN_MGDL
+
+LIMITS_MGDL = {"LO": FORECAST_MIN_MGDL, "HI": FORECAST_MAX_MGDL}
+NOT_FOR_DOSING = "This forecast is not for dosing."
+LOW_WARNING = "Its range dips under the low limit: watch for a low."
+REFUSALS = {
+    "untrained": "there is no forecaster; `pgms forecast train` makes one",
+    "stale": "there is no fresh glucose value; take a finger-stick",
+    "provisional": "the glucose value is provisional; take a finger-stick",
+    "out_of_range": "glucose is LO or HI",
+    "time": "the clock is not trusted; set the time",
+}
+_OUTSIDE = {"carbs": "carbohydrate", "glucose": "present glucose", "balance": "balance of food and insulin"}
+_STANDING = {
+    "population": "It is for people in general, and not trained on you.",
+    "few_meals": "It was trained on very few of your meals.",
+    "synthetic": "It was trained on synthetic data, and describes no real person.",
+}
+
+
+def cautions(codes: Iterable[str]) -> list[str]:
+    codes = [code for code in codes if code]
+    outside = ", ".join(_OUTSIDE.get(code, code) for code in codes if code not in _STANDING)
+    told = [f"Do not rely on it: far outside the meals that it was trained on ({outside})."] * bool(outside)
+    return told + [_STANDING[code] for code in codes if code in _STANDING]

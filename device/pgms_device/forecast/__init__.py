@@ -1,0 +1,1 @@
+"""The curve after a meal. A board loads this only if it has a forecaster."""

@@ -1,0 +1,116 @@
+"""What is known at a meal, from the past alone. The trainer calls this same code."""
+
+from math import exp
+
+from . import insulin
+from .absorption import Absorption
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+KNOTS_MIN = (5, 15, 30, 45, 60, 75, 90, 105, 120, 135, 150, 165, 180)
+TREND_MIN = (5, 15, 60)
+# Food and insulin this close to a meal are part of it.
+SAME_MEAL_S = 1800
+LONGEST_GAP_S = 1200
+
+_ENTRIES_KEPT = 24
+_PROFILE_DAYS = 14
+# An hour of the day with less data than this leans on the mean of all hours.
+_PROFILE_DOUBT_H = 2
+
+
+class Situation:
+    """A meal in its setting. `changes_mgdl` is the move over each of TREND_MIN; None without a CGM.
+
+    `absorbed_g` is by each of KNOTS_MIN. `levels_mgdl` is the last day's mean, then the usual level at this
+    time of day and one, two and three hours on.
+    """
+
+    def __init__(self, start_mgdl: float, changes_mgdl: list[float] | None, local_s: int) -> None:
+        self.start_mgdl = start_mgdl
+        self.changes_mgdl = changes_mgdl
+        self.day_share = local_s % 86400 / 86400
+        self.amounts = {"carbs": 0.0, "bolus": 0.0, "protein": 0.0, "fat": 0.0, "fibre": 0.0}
+        self.absorbed_g = [0.0] * len(KNOTS_MIN)
+        self.earlier_carbs_g = 0.0
+        self.earlier_insulin_u = 0.0
+        self.levels_mgdl = [start_mgdl] * 5
+
+
+class Past:
+    """A person's recent food and insulin, and their usual glucose by hour. Times must not fall."""
+
+    def __init__(self, saved: "list[Any] | None" = None) -> None:
+        saved = saved or [None, [], [0.0] * 25, [0.0] * 25]
+        self._seen_s: int | None = saved[0]
+        self._entries: list[Any] = list(saved[1])
+        # A mean and its weight for each hour of the day, then for the last day.
+        self._means_mgdl: list[float] = list(saved[2])
+        self._weights_h: list[float] = list(saved[3])
+
+    def see(self, time_s: int, value_mgdl: float) -> None:
+        gap_s = LONGEST_GAP_S if self._seen_s is None else time_s - self._seen_s
+        if gap_s <= 0:
+            return
+        self._seen_s, covered_h = time_s, min(gap_s, LONGEST_GAP_S) / 3600
+        for at, forgotten in ((time_s // 3600 % 24, covered_h / _PROFILE_DAYS), (24, gap_s / 86400)):
+            self._weights_h[at] = self._weights_h[at] * exp(-forgotten) + covered_h
+            self._means_mgdl[at] += (value_mgdl - self._means_mgdl[at]) * covered_h / self._weights_h[at]
+
+    def note(self, time_s: int, amounts: dict[str, float]) -> None:
+        kept = [each for each in self._entries if time_s - each[0] < insulin.DURATION_MIN * 60]
+        kept.append([time_s, amounts])
+        if len(kept) > _ENTRIES_KEPT:
+            # A pump's many small doses must not push out a meal: the oldest joins the next.
+            older, newer = kept.pop(0)[1], dict(kept[0][1])
+            for name in ("carbs", "bolus"):
+                newer[name] = newer.get(name, 0.0) + older.get(name, 0.0)
+            kept[0] = [kept[0][0], newer]
+        self._entries = kept
+
+    def describe(self, situation: Situation, time_s: int, meal: dict[str, float]) -> Situation:
+        """Fills in the situation for a `meal` that has not been noted yet."""
+        for at_s, amounts in self._entries + [[time_s, meal]]:
+            age_min, food = (time_s - at_s) / 60, Absorption(amounts)
+            if time_s - at_s <= SAME_MEAL_S:
+                for name in situation.amounts:
+                    situation.amounts[name] += amounts.get(name, 0.0)
+                for knot, minutes in enumerate(KNOTS_MIN):
+                    situation.absorbed_g[knot] += food.absorbed_g(age_min + minutes)
+            elif age_min < insulin.DURATION_MIN:
+                situation.earlier_carbs_g += food.carbs_g - food.absorbed_g(age_min)
+                situation.earlier_insulin_u += amounts.get("bolus", 0.0) * insulin.remaining(age_min)
+        if self._seen_s is not None:
+            usual = [self._usual_mgdl(time_s + 3600 * hours) for hours in range(4)]
+            situation.levels_mgdl = [self._means_mgdl[24]] + usual
+        return situation
+
+    def save(self) -> "list[Any]":
+        return [self._seen_s, self._entries, list(self._means_mgdl), list(self._weights_h)]
+
+    def _usual_mgdl(self, time_s: int) -> float:
+        means, weights = self._means_mgdl, self._weights_h
+        overall_mgdl = sum([means[hour] * weights[hour] for hour in range(24)]) / sum(weights[:24])
+        hour, within_s = divmod((time_s - 1800) % 86400, 3600)
+        usual_mgdl = overall_mgdl
+        for at, share in ((hour, 1 - within_s / 3600), ((hour + 1) % 24, within_s / 3600)):
+            usual_mgdl += share * (means[at] - overall_mgdl) * weights[at] / (weights[at] + _PROFILE_DOUBT_H)
+        return usual_mgdl
+
+
+def changes_mgdl(readings: "list[Any]") -> list[float] | None:
+    """From rows of a time and a value, oldest first. None unless the last ten minutes are unbroken."""
+    last_s, last_mgdl = readings[-1][0], readings[-1][1]
+    at, changes = len(readings) - 1, []
+    for minutes in TREND_MIN:
+        wanted_s = last_s - 60 * minutes
+        while at and readings[at][0] > wanted_s and readings[at][0] - readings[at - 1][0] <= LONGEST_GAP_S:
+            at -= 1
+        before_s, then_mgdl = readings[at][0], readings[at][1]
+        if before_s < wanted_s:
+            after = readings[at + 1]
+            then_mgdl += (after[1] - then_mgdl) * (wanted_s - before_s) / (after[0] - before_s)
+        changes.append(last_mgdl - then_mgdl)
+    return changes if last_s - readings[at][0] >= 600 else None
