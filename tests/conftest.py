@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 
 import pytest
@@ -15,6 +16,15 @@ def bundle(tmp_path_factory):
     """A small bundle, trained on virtual people. Tests that change it work on a copy."""
     folder = tmp_path_factory.mktemp("bundle") / "model"
     pgms.train(pgms.virtual(people=3, days=4), folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def forecasting_bundle(bundle, tmp_path_factory):
+    folder = shutil.copytree(bundle, tmp_path_factory.mktemp("forecasting") / "model")
+    pgms.forecast_train(
+        pgms.virtual(sensor="cgm", people=3, days=14, diary=True), folder, person="virtual-1-01"
+    )
     return folder
 
 

@@ -219,8 +219,8 @@ def test_with_no_micropython_it_says_how_to_get_it(tmp_path):
     assert "cannot be opened" in run_pgms("flash", "--port", tmp_path / "port", status=2).stderr
 
 
-def test_the_written_files_run_across_a_tick_wrap_without_growing(bundle, tmp_path):
-    result = endure(bundle, tmp_path, days=13, heap_kb=192)
+def test_the_written_files_run_across_a_tick_wrap_without_growing(forecasting_bundle, tmp_path):
+    result = endure(forecasting_bundle, tmp_path, days=13, heap_kb=192)
     assert result.acknowledged == 13 * (288 + 4) - 2
     assert result.live_bytes[-1] == result.live_bytes[6]
 

@@ -34,9 +34,10 @@ class Time:
 
 
 class World:
-    """The sensor's UART too: readings, a finger-stick every 6 hours, and a new sensor every fortnight."""
+    """The sensor's UART too: readings, a finger-stick and a meal every 6 hours, a sensor a fortnight."""
 
     was_reset, has_i2c_parts, clock_offset_s = False, True, 0
+    station: "Any" = None
     waiting = b""
     acknowledged = days = interval_min = 0
 
@@ -52,6 +53,8 @@ class World:
         ):
             if minute % every_min == 0:
                 self.waiting += frame(f"{kind},{minute % 65536},0,{payload}")
+        if minute % 360 == 60:
+            self.station.submit(["meal", self.now_s(), {"carbs": 60.0, "bolus": 5.0}, 0])
         if minute % 1440 == 0:
             gc.collect()
             print("day", gc.mem_alloc(), self.acknowledged)
@@ -90,6 +93,15 @@ def run(days: int, interval_min: int) -> None:
     world.days, world.interval_min = days, interval_min
     modules: Any = sys.modules
     modules["time"], modules["machine"], virtual_machine.world = clock, virtual_machine, world
+    sys.path.insert(0, "/pgms/a")
+    board: Any = __import__("pgms_device.board.board").board.board.Board
+    loop = board.loop
+
+    def watched(self: "Any", station: "Any") -> None:
+        world.station = station
+        loop(self, station)
+
+    board.loop = watched
     try:
         with open("/main.py") as file:
             exec(file.read())

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 from pgms_device.glucose import FORECAST_MAX_MGDL, FORECAST_MIN_MGDL
 
+from ._text import Units
+
 LIMITS_MGDL = {"LO": FORECAST_MIN_MGDL, "HI": FORECAST_MAX_MGDL}
 NOT_FOR_DOSING = "This forecast is not for dosing."
-LOW_WARNING = "Its range dips under the low limit: watch for a low."
 REFUSALS = {
     "untrained": "there is no forecaster; `pgms forecast train` makes one",
     "stale": "there is no fresh glucose value; take a finger-stick",
@@ -20,6 +21,10 @@ _STANDING = {
     "few_meals": "It was trained on very few of your meals.",
     "synthetic": "It was trained on synthetic data, and describes no real person.",
 }
+
+
+def low_warning(limit_mgdl: float, units: Units) -> str:
+    return f"Its range dips under {units.text(limit_mgdl)} {units.name}: watch for a low."
 
 
 def cautions(codes: Iterable[str]) -> list[str]:

@@ -36,8 +36,8 @@ def event_line(event: events.Event) -> str:
         word, fields = "forecast", f"reason={event.reason}"
         if not event.reason:
             fields += f" source={event.source} start={event.start_mgdl:.1f} carbs={event.carbs_g:.0f}"
-            fields += f" bolus={event.bolus_u:.1f} low={int(event.low)} cautions=" + ",".join(event.cautions)
-            fields += " use=not-for-dosing"
+            fields += f" bolus={event.bolus_u:.1f} low={int(event.low)} limit={event.low_mgdl}"
+            fields += " cautions=" + ",".join(event.cautions) + " use=not-for-dosing"
     elif isinstance(event, events.StateChange):
         word, fields = "state", f"old={event.old} new={event.new} cause={event.cause}"
     elif isinstance(event, events.Alert):

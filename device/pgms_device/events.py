@@ -179,6 +179,7 @@ class Forecast(Event):
         self.source = ""
         self.start_mgdl = self.carbs_g = self.bolus_u = 0.0
         self.low = False
+        self.low_mgdl = 0
         self.cautions: list[str] = []
         self.points_deci: list[list[int]] = []
 

@@ -53,7 +53,7 @@ def test_bad_commands_are_refused_and_leave_no_record():
 
 def test_a_meal_reaches_the_journal_dump():
     bench = Bench()
-    assert bench.type("meal 45 fat=12 bolus=3.5") == ["ok"]
+    assert bench.type("meal 45 fat=12 bolus=3.5")[-1] == "ok"
     line = bench.type("journal")[-2]
     assert line.startswith("journal ") and '"carbs":45.0' in line and '"bolus":3.5' in line
 

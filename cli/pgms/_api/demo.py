@@ -1,6 +1,7 @@
 """The whole path on virtual people."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from .._text import units_of
 from .arguments import Place, Progress, Result
 from .conversion import convert
 from .data import virtual
+from .forecast_training import TooFewMeals, forecast_train
 from .results import output_folder
 from .simulation import simulate
 from .training import train
@@ -25,14 +27,16 @@ def demo(
 ) -> Result:
     """Train on 20 virtual people and replay 12 others, with a finger-stick every 12 hours.
 
-    `out` gets the two recordings files, the bundle `model` and what `simulate` writes.
+    `out` gets both recordings, the bundle `model` with a meal forecaster, and what `simulate` writes.
     """
     folder = Path(out)
     output_folder(folder)
     units_of(units)
-    training = virtual(sensor=sensor, traits=traits, people=20, days=5, seed=1)
-    newcomers = virtual(sensor=sensor, traits=traits, people=12, days=7, seed=2)
+    training = virtual(sensor=sensor, traits=traits, people=20, days=5, seed=1, diary=True)
+    newcomers = virtual(sensor=sensor, traits=traits, people=12, days=7, seed=2, diary=True)
     train(training, folder / "model", progress=progress)
+    with suppress(TooFewMeals):  # a multisensor is worn for too short a time
+        forecast_train(training, folder / "model", progress=progress)
     write_atomically(folder / "training.csv", convert(training).encode())
     write_atomically(folder / "newcomers.csv", convert(newcomers).encode())
     every = timedelta(hours=12)

@@ -25,6 +25,10 @@ _USABLE = (
 )
 
 
+class TooFewMeals(InputError):
+    pass
+
+
 def forecast_train(
     data: Data | Place,
     out: Place,
@@ -50,13 +54,13 @@ def forecast_train(
     taught = {name: len(own) for name, meals in people.items() if (own := usable(meals))}
     if sum(taught.values()) < fit.LEAST_MEALS:
         found = count(sum(taught.values()), "usable meal")
-        raise InputError(f"the data holds {found}, and a forecaster needs {fit.LEAST_MEALS}. {_USABLE}")
+        raise TooFewMeals(f"the data holds {found}, and a forecaster needs {fit.LEAST_MEALS}. {_USABLE}")
     if person is not None and person not in taught:
         raise InputError(
             f"person {person} has no usable meal; leave out --person for a general forecaster. {_USABLE}"
         )
     person = next(iter(taught)) if len(taught) == 1 else person
-    spec = fit.population(people) if person is None else fit.personal(people)[person]
+    spec = fit.population(people) if person is None else fit.personal(people, [person])[person]
     synthetic = any(each.synthetic for each in diaries)
     spec["cautions"] += ["synthetic"] * synthetic
     trained_on = {

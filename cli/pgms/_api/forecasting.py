@@ -21,7 +21,7 @@ from pgms_trainer.forecast.meals import MINUTES, Diary
 from pgms_trainer.recording import EPOCH, Recording, WallClock
 
 from .. import _forecast_text as words
-from .._text import units_of
+from .._text import Units, units_of
 from .arguments import Place, Result
 from .correction import as_shown, needs_correcting
 from .data import Data, data_of, one_person, timed_recordings
@@ -70,7 +70,7 @@ def forecast_predict(
     result = {
         "kind": "pgms-forecast",
         "time": clock.text(time_s),
-        **_figures(shown),
+        **_figures(shown, shown_units),
         "readings": _around(diary, time_s),
     }
     if folder is not None:
@@ -161,7 +161,7 @@ def _stale(clock: WallClock, time_s: int, readings_s: list[int]) -> InputError:
     )
 
 
-def _figures(shown: events.Forecast) -> Result:
+def _figures(shown: events.Forecast, units: Units) -> Result:
     def value(value_deci: int) -> float | str:
         value_mgdl = forecast_mgdl(value_deci)
         return value_mgdl if is_number(value_mgdl) else to_text(value_mgdl)
@@ -174,7 +174,8 @@ def _figures(shown: events.Forecast) -> Result:
         "bolus_u": shown.bolus_u,
         "low_warning": shown.low,
         "flags": shown.cautions,
-        "cautions": [words.LOW_WARNING] * shown.low + [*words.cautions(shown.cautions), words.NOT_FOR_DOSING],
+        "cautions": [words.low_warning(shown.low_mgdl, units)] * shown.low
+        + [*words.cautions(shown.cautions), words.NOT_FOR_DOSING],
         "curve": [
             {"minutes": minutes, **dict(zip(names, map(value, row), strict=True))}
             for minutes, row in zip(MINUTES.tolist(), shown.points_deci, strict=True)

@@ -121,9 +121,9 @@ def _forecast(fields: Fields, units: Units) -> str:
             f"Meal recorded. No forecast: {_forecast_text.REFUSALS.get(fields['reason'], fields['reason'])}."
         )
     meal = f"{fields['carbs']} g and {fields['bolus']} units, from {glucose(fields['start'], units)}."
-    warnings = [_forecast_text.LOW_WARNING] * (fields["low"] == "1") + _forecast_text.cautions(
-        fields["cautions"].split(",")
-    )
+    warnings = [_forecast_text.low_warning(number(fields["limit"]) or 0, units)] * (
+        fields["low"] == "1"
+    ) + _forecast_text.cautions(fields["cautions"].split(","))
     return " ".join([meal, _forecast_text.NOT_FOR_DOSING, *warnings])
 
 

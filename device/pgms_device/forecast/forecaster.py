@@ -73,7 +73,7 @@ class Forecaster:
             lower_mgdl = value_mgdl + row[-2] * scale_mgdl + min(more_mgdl, 0)
             upper_mgdl = value_mgdl + row[-1] * scale_mgdl + max(more_mgdl, 0)
             knots.append((value_mgdl + more_mgdl / 2, lower_mgdl, upper_mgdl))
-        shown.points_deci = _every_step(knots)
+        shown.points_deci, shown.low_mgdl = _every_step(knots), low_mgdl
         shown.low = min([situation.start_mgdl * 10] + [row[1] for row in shown.points_deci]) < low_mgdl * 10
         return shown
 

@@ -13,7 +13,18 @@ if TYPE_CHECKING:
     from .forecaster import Forecaster
 
 STICK_FRESH_S = 900
-_FIELDS = ("time_s", "reason", "source", "start_mgdl", "carbs_g", "bolus_u", "low", "cautions", "points_deci")
+_FIELDS = (
+    "time_s",
+    "reason",
+    "source",
+    "start_mgdl",
+    "carbs_g",
+    "bolus_u",
+    "low",
+    "low_mgdl",
+    "cautions",
+    "points_deci",
+)
 
 
 class Outlook:

@@ -1,6 +1,6 @@
 """Fits forecasters to meals, and calibrates their ranges on meals that were held out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,8 +27,8 @@ _SPANNED = ("carbs", "bolus", "protein", "fat", "fibre")
 _AT_KNOTS = np.isin(MINUTES, KNOTS_MIN)
 
 
-def personal(people: People) -> dict[str, Spec]:
-    """A forecaster for each person with a usable meal, all of whom make up the population."""
+def personal(people: People, wanted: Collection[str]) -> dict[str, Spec]:
+    """A forecaster for each person `wanted`. All who have a usable meal make up the population."""
     people = {name: meals for name, meals in people.items() if usable(meals)}
     specs = {name: _frame(meals, usable(_pooled(people))) for name, meals in people.items()}
     for kind in INPUT_COUNTS:
@@ -37,12 +37,15 @@ def personal(people: People) -> dict[str, Spec]:
         for fold in range(_FOLDS):
             held = [np.arange(len(each.weight)) * _FOLDS // len(each.weight) == fold for each in rows]
             taught = [replace(each, weight=each.weight * ~out) for each, out in zip(rows, held, strict=True)]
-            for at, (meals, weights) in enumerate(zip(people.values(), ridge.fit(taught)[1], strict=True)):
-                misses[at].append(_misses(weights, rows[at], meals)[held[at] & (rows[at].unusable == 0)])
-        bounds = _bounds([np.concatenate(each) for each in misses])
-        for spec, weights, own in zip(specs.values(), ridge.fit(rows)[1], bounds, strict=True):
-            spec[kind] = _whole(weights, own)
-    return specs
+            fitted = ridge.fit(taught)
+            for at, meals in enumerate(people.values()):
+                every = _misses(fitted.weights(at, bounded=False), rows[at], meals)
+                misses[at].append(every[held[at] & (rows[at].unusable == 0)])
+        fitted, bounds = ridge.fit(rows), _bounds([np.concatenate(each) for each in misses])
+        for at, name in enumerate(people):
+            if name in wanted:
+                specs[name][kind] = _whole(fitted.weights(at), bounds[at])
+    return {name: specs[name] for name in wanted}
 
 
 def population(people: People) -> Spec:
@@ -53,10 +56,12 @@ def population(people: People) -> Spec:
     for kind in INPUT_COUNTS:
         rows, misses = [_rows(meals, spec["usual"], kind) for meals in people.values()], []
         for fold in range(min(_FOLDS, len(rows))):
-            weights = ridge.fit([each for at, each in enumerate(rows) if at % _FOLDS != fold])[0]
+            weights = ridge.fit([each for at, each in enumerate(rows) if at % _FOLDS != fold]).weights(
+                None, bounded=False
+            )
             for each, meals in list(zip(rows, people.values(), strict=True))[fold::_FOLDS]:
                 misses.append(_misses(weights, each, meals)[each.unusable == 0])
-        spec[kind] = _whole(ridge.fit(rows)[0], _bounds([np.concatenate(misses)])[0])
+        spec[kind] = _whole(ridge.fit(rows).weights(None), _bounds([np.concatenate(misses)])[0])
     return spec
 
 
@@ -88,7 +93,7 @@ def _frame(meals: Sequence[Meal], everyones: Sequence[Meal]) -> Spec:
         "usual": usual,
         "spans": spans,
         "balance_mgdl": balance,
-        "cautions": ["few_meals"] * (len(own) < LEAST_MEALS),
+        "cautions": ["few_meals"] * (len(own) < 2 * LEAST_MEALS),
     }
 
 
@@ -129,6 +134,7 @@ def _bounds(misses: Sequence[Floats]) -> list[Floats]:
     pooled = np.concatenate([each / spread for each, spread in zip(misses, spreads, strict=True)])
     # Weibull's positions hold 90 % of the next meals, and not only of these.
     shape = np.quantile(pooled, [0.05, 0.95], axis=0, method="weibull").T
+    shape *= 1 + 2 / len(pooled)  # a few meals in a row are more alike than the next ones will be
     # A lower bound of under -1 would fall as the forecast rises.
     return [np.clip(shape * each, [-0.9, _LEAST_HALF_WIDTH], [-_LEAST_HALF_WIDTH, 9]) for each in spreads]
 

@@ -15,6 +15,8 @@ from ..recording import Floats
 
 # Penalties on standardised weights, in meals' worth of evidence.
 _POPULATION_PENALTY = 10.0
+# A population of one or two is mostly their own noise.
+_LONELY_PENALTY = 100.0
 _PERSONAL_PENALTY = 60.0
 _PERSONAL_CONSTANT_PENALTY = 8.0
 _LEAST_SD = 0.1
@@ -44,8 +46,28 @@ class Rows:
         return design
 
 
-def fit(people: Sequence[Rows]) -> tuple[Floats, list[Floats]]:
-    """The population's weights and each person's, by knot and column, for the firmware's inputs."""
+@dataclass(frozen=True)
+class Fit:
+    """The normal equations of the population and of each person, for standardised inputs."""
+
+    population: tuple[Floats, Floats]
+    people: list[tuple[Floats, Floats]]
+    mean: Floats
+    sd: Floats
+    bounds: tuple[Floats, Floats]
+
+    def weights(self, person: int | None, bounded: bool = True) -> Floats:
+        """By knot and column, for the firmware's inputs. Bounds are slow, and hardly change the errors."""
+        system = self.population if person is None else self.people[person]
+        found = np.linalg.solve(*system)[:, :, 0]
+        if bounded:
+            found = np.array([_bounded(*each) for each in zip(*system, *self.bounds, strict=True)])
+        found /= self.sd
+        found[:, _CONSTANT] -= (found * self.mean).sum(axis=1)
+        return np.asarray(found[:, :-1])
+
+
+def fit(people: Sequence[Rows]) -> Fit:
     designs = [each.design() for each in people]
     pooled = np.concatenate(designs, axis=1)
     mean, sd = pooled.mean(axis=1), np.maximum(pooled.std(axis=1), _LEAST_SD)
@@ -53,7 +75,8 @@ def fit(people: Sequence[Rows]) -> tuple[Floats, list[Floats]]:
     scaled = [(each - mean[:, None]) / sd[:, None] for each in designs]
     expected, least, most = (each * sd for each in _beliefs(pooled.shape[2]))
     personal = np.diag([_PERSONAL_CONSTANT_PENALTY] + [_PERSONAL_PENALTY] * (pooled.shape[2] - 1))
-    general = np.diag([1e-6] + [_POPULATION_PENALTY] * (pooled.shape[2] - 1))
+    penalty = _POPULATION_PENALTY + _LONELY_PENALTY / len(people) ** 2
+    general = np.diag([1e-6] + [penalty] * (pooled.shape[2] - 1))
     weights = [np.tile(each.weight, (len(KNOTS_MIN), 1)) for each in people]
     for _ in range(_ROUNDS):
         weighed = [(x * w[:, :, None]).mT for x, w in zip(scaled, weights, strict=True)]
@@ -74,13 +97,7 @@ def fit(people: Sequence[Rows]) -> tuple[Floats, list[Floats]]:
             for x, system, each in zip(scaled, systems, people, strict=True)
         ]
         weights = _reweighted(people, errors)
-
-    def plain(system: tuple[Floats, Floats]) -> Floats:
-        found = np.array([_bounded(*each) for each in zip(*system, least, most, strict=True)]) / sd
-        found[:, _CONSTANT] -= (found * mean).sum(axis=1)
-        return np.asarray(found[:, :-1])
-
-    return plain((precision, pull)), [plain(system) for system in systems]
+    return Fit((precision, pull), systems, mean, sd, (least, most))
 
 
 def predict_mgdl(weights: Floats, rows: Rows) -> Floats:
@@ -100,9 +117,6 @@ def _beliefs(columns: int) -> tuple[Floats, Floats, Floats]:
 
 
 def _bounded(precision: Floats, pull: Floats, least: Floats, most: Floats) -> Floats:
-    free = np.linalg.solve(precision, pull[:, 0])
-    if ((free >= least) & (free <= most)).all():
-        return np.asarray(free)
     root = cholesky(precision)
     found = lsq_linear(root, solve_triangular(root, pull[:, 0], trans="T"), (least, most), method="bvls").x
     return np.asarray(np.clip(found, least, most))

@@ -47,7 +47,9 @@ class Study:
         self.points_mgdl: Floats = np.zeros(0)
 
     def run(self, with_paper: bool, track: Track) -> dict[str, Any]:
-        forecasters = {name: Forecaster(spec) for name, spec in fit.personal(self._taught).items()}
+        forecasters = {
+            name: Forecaster(spec) for name, spec in fit.personal(self._taught, self.tested).items()
+        }
         self.forecasts = [_forecast(forecasters[name], meal.situation) for name, meal in self.meals]
         self.points_mgdl = _points_mgdl(self.forecasts)
         single_mgdl = _points_mgdl([_forecast(forecasters[name], _alone(meal)) for name, meal in self.meals])
@@ -144,7 +146,7 @@ class Study:
         from_s = usable(self._taught[name])[-count:][0].time_s
         few = [meal for meal in self._taught[name] if count and meal.time_s >= from_s]
         people = self._taught | {name: few}
-        forecaster = Forecaster(fit.personal(people)[name] if count else fit.population(people))
+        forecaster = Forecaster(fit.personal(people, [name])[name] if count else fit.population(people))
         return _points_mgdl([_forecast(forecaster, meal.situation) for meal in self.tested[name]])
 
     def _level(self, count: int | None, points_mgdl: Floats) -> dict[str, Any]:

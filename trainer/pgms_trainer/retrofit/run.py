@@ -162,7 +162,10 @@ class Run:
                 judge.judge_reading(sample.sensor_mgdl(), value_mgdl, shown.low_probability)
             numbers.append((shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl))
             alerts.append("low" if judge.sensor_low else "high" if judge.sensor_high else "")
-        return np.array(numbers, dtype=np.float64).T, np.array(alerts, dtype="U4")
+        table = np.array(numbers, dtype=np.float64).T
+        if not self._sound.any():
+            table[0] *= np.exp(columns[1] ** 2)  # the median, so that not knowing the error moves no value
+        return table, np.array(alerts, dtype="U4")
 
     def _shifted(self, method: str) -> tuple[Floats, NDArray[np.str_]]:
         raw_mgdl, paired = self.recording.raw_mgdl, self._rows[self._sound]

@@ -1,0 +1,139 @@
+from bench import Bench
+from pgms_device import events
+from pgms_device.forecast import insulin
+from pgms_device.forecast.absorption import Absorption
+from pgms_device.forecast.forecaster import INPUT_COUNTS, Forecaster
+from pgms_device.forecast.past import KNOTS_MIN, Past, Situation, changes_mgdl
+from pgms_device.glucose import LO
+from pgms_device.model import starter
+from wearer import Wearer, only
+
+
+def model():
+    """A usual meal adds 80 mg/dL, a usual bolus takes off 40, and a rising trend adds up to 20."""
+    spec = {"usual": [50, 5], "spans": {"carbs": [20, 80]}, "balance_mgdl": [-100, 400], "cautions": []}
+    for kind, count in INPUT_COUNTS.items():
+        weights = [0, 8000, -4000] + [2000 * (at == 12) for at in range(1, count)]
+        spec[kind] = [weights + [-50, 50] for _ in KNOTS_MIN]
+    made = starter()
+    made.forecaster = Forecaster(spec)
+    return made
+
+
+def eat(wearer, **amounts):
+    return only(wearer.send(events.Meal(wearer.now_s, amounts or {"carbs": 50, "bolus": 5})), events.Forecast)
+
+
+def calibrated():
+    wearer = Wearer(model())
+    wearer.pairs(100, 125, 7)
+    wearer.wear(100, 30)
+    return wearer
+
+
+def peak_min(**meal):
+    food = Absorption(dict(meal, carbs=60))
+    return max(range(300), key=food.rate_g_min)
+
+
+def test_absorption_conserves_mass():
+    for meal in (
+        {},
+        {"fat": 80, "fibre": 20},
+        {"sugar": 60},
+        {"sugar": 0, "gi": 50, "fat": 0, "protein": 0, "fibre": 0},
+    ):
+        food, absorbed_g = Absorption(dict(meal, carbs=60)), 0
+        for minute in range(2000):
+            absorbed_g += food.rate_g_min(minute + 0.5)
+            assert abs(absorbed_g + food.stomach_g(minute + 1) + food.intestine_g(minute + 1) - 60) < 0.02
+        assert abs(food.absorbed_g(2000) - 60) < 0.01
+
+
+def test_fat_fibre_and_starch_slow_a_meal():
+    assert peak_min(sugar=60) < peak_min(gi=90) < peak_min() < peak_min(gi=30)
+    assert peak_min(fat=0) < peak_min() < min(peak_min(fat=40), peak_min(fibre=15), peak_min(protein=80))
+
+
+def test_insulin_follows_the_published_curve():
+    for minutes, share in ((0, 1), (30, 0.9295), (60, 0.7793), (120, 0.4498), (240, 0.0727), (360, 0)):
+        assert abs(insulin.remaining(minutes) - share) < 0.0001
+
+
+def test_a_trend_never_crosses_a_gap():
+    assert changes_mgdl([(0, 100), (900, 130)]) == [10, 30, 30]
+    assert changes_mgdl([(0, 50), (3000, 100), (3300, 101), (3600, 102)]) == [1, 2, 2]
+    assert changes_mgdl([(0, 100), (1500, 130)]) is None
+
+
+def test_many_small_doses_lose_no_insulin_and_no_meal():
+    past = Past()
+    past.note(0, {"carbs": 60})
+    for number in range(1, 60):
+        past.note(number * 20, {"bolus": 0.1})
+    amounts = past.describe(Situation(100, None, 0), 1200, {"carbs": 10}).amounts
+    assert amounts["carbs"] == 70 and abs(amounts["bolus"] - 5.9) < 0.001
+
+
+def test_it_starts_from_the_corrected_value_and_a_calibration_is_no_trend():
+    wearer = calibrated()
+    before = eat(wearer, carbs=0)
+    assert before.source == "sensor" and abs(before.start_mgdl - 125) < 3
+    wearer.stick(140)
+    after = eat(wearer, carbs=0)
+    assert (
+        after.start_mgdl > before.start_mgdl and abs(after.points_deci[-1][0] / 10 - after.start_mgdl) < 0.1
+    )
+
+
+def test_it_never_starts_from_a_provisional_stale_or_doubted_value():
+    wearer = Wearer(model())
+    assert eat(wearer).reason == "stale"
+    wearer.wear(100, 60)
+    assert eat(wearer).reason == "provisional"
+    wearer = calibrated()
+    wearer.device.settings["stale_min"] = 120
+    wearer.wait(21)
+    assert eat(wearer).reason == "stale" and not wearer.device.outlook.latest.points_deci
+    wearer.wear(LO)
+    assert eat(wearer).reason == "out_of_range"
+    wearer = calibrated()
+    wearer.stick(330)
+    assert eat(wearer).reason == "provisional"
+    wearer.press(events.ClockLost)
+    assert eat(wearer).reason == "time"
+
+
+def test_one_fresh_finger_stick_is_enough():
+    wearer = Wearer(model())
+    wearer.stick(110)
+    shown = eat(wearer)
+    assert (shown.source, shown.start_mgdl, len(shown.points_deci)) == ("stick", 110, 36)
+    wearer.wait(16)
+    assert eat(wearer).reason == "stale"
+
+
+def test_a_bolus_typed_after_the_meal_joins_it():
+    wearer = calibrated()
+    alone = eat(wearer, carbs=50)
+    both = eat(wearer, carbs=0, bolus=5)
+    assert (both.carbs_g, both.bolus_u) == (50, 5) and alone.points_deci[-1][0] - both.points_deci[-1][
+        0
+    ] == 400
+
+
+def test_the_console_warns_shows_lo_and_keeps_the_forecast_through_a_restart():
+    bench = Bench(model=model(), segment_bytes=3000).calibrate()
+    reply = bench.type("meal 10 bolus=30")
+    assert "low=1 limit=70 cautions=carbs,balance use=not-for-dosing" in reply[0]
+    assert len(reply) == 38 and "minutes=180 value=LO lower=LO" in reply[-2]
+    bench.wear(100, 240)
+    assert Bench(bench.folder, bench.clock, model()).type("forecast") == reply
+    bench.wear(100, 180)
+    assert bench.type("forecast") == ["ok"]
+
+
+def test_without_a_forecaster_the_meal_is_still_recorded():
+    bench = Bench()
+    assert bench.type("meal 60")[0].endswith("reason=untrained") and b'"meal"' in bench.journal()
+    assert bench.type("meal 10 sugar=20")[0].startswith("error sugar is part")
