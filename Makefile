@@ -1,14 +1,25 @@
 PYTHON ?= python3
+DATA ?= ../shared/data
+CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
+BENCHMARKS ?= accuracy finger_sticks personal audit sensors retrofit time_in_range forecast \
+	search desktop year service board
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install micropython demo test lint bench
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
+
+micropython: $(BIN)/micropython
+
+$(BIN)/micropython: | install
+	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda; see docs/board.md"; exit 1; }
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/.venv/conda --override-channels --channel conda-forge micropython=1.29
+	ln -sf ../conda/bin/micropython $@
 
 demo: install
 	$(BIN)/pgms demo
@@ -26,6 +37,4 @@ lint: install typings
 	$(BIN)/mypy --config-file device/mypy.ini
 
 bench: install
-	$(BIN)/python benchmarks/desktop.py
-	$(BIN)/python benchmarks/service.py
-	$(BIN)/python benchmarks/board.py
+	set -e; for each in $(BENCHMARKS); do echo "== $$each"; $(BIN)/python benchmarks/$$each.py $(DATA); done

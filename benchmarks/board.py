@@ -5,6 +5,7 @@ With PGMS_PICO_UF2 set, it measures on the emulated Pico too, which takes about 
 
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 from datetime import timedelta
@@ -17,7 +18,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 import pgms
 from endurance_run import BLOCK_BYTES, Endurance, endure, harness, parse
-from measure import PGMS, shanghai
+from measure import PGMS, data
 from pgms._api.data import recordings_of
 from pgms_device.settings import Settings
 from pgms_export import board_file
@@ -31,16 +32,21 @@ from pgms_trainer.fitting.examples import collect
 _DAYS = 90
 _PICO_HEAP_KB = 128
 _UNIX_HEAP_KB = 192
+_FORECASTING_HEAP_KB = 224
 _ERASE_CYCLES = 100_000
 
 
 def main() -> None:
-    data = pgms.read(shanghai())
+    shanghai = pgms.read(data("shanghai"))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        pgms.train(data, folder / "model")
-        _compare_runtimes(data, folder)
-        forest = _forest(data, folder)
+        pgms.train(shanghai, folder / "model")
+        shutil.copytree(folder / "model", folder / "forecasting")
+        pgms.forecast_train(data("t1d_uom"), folder / "forecasting")
+        _compare_runtimes(shanghai, folder)
+        forest = _forest(shanghai, folder)
+        result = endure(folder / "forecasting", folder / "other", _DAYS, _FORECASTING_HEAP_KB)
+        _print_heap(f"unix port with a forecaster, {_FORECASTING_HEAP_KB} KB heap", result)
         result = endure(folder / "model", folder, _DAYS, _UNIX_HEAP_KB)
         _print_heap(f"unix port, {_UNIX_HEAP_KB} KB heap", result)
         erases = result.erases / _DAYS
@@ -56,12 +62,12 @@ def main() -> None:
             _on_pico(Path(image), folder, forest)
 
 
-def _compare_runtimes(data: pgms.Data, folder: Path) -> None:
+def _compare_runtimes(recordings: pgms.Data, folder: Path) -> None:
     for every in (timedelta(hours=12), None):
         tables = []
         for runtime in ("cpython", "micropython"):
             pgms.simulate(
-                data, model=folder / "model", out=folder / "run", runtime=runtime, stick_every=every
+                recordings, model=folder / "model", out=folder / "run", runtime=runtime, stick_every=every
             )
             tables.append((folder / "run/readings.csv").read_text().splitlines())
         differing = sum(ours != theirs for ours, theirs in zip(*tables, strict=True))
@@ -69,8 +75,8 @@ def _compare_runtimes(data: pgms.Data, folder: Path) -> None:
         print(f"MicroPython against CPython, finger-sticks {schedule}: {differing} of {rows} rows differ")
 
 
-def _forest(data: pgms.Data, folder: Path) -> bytes:
-    examples = collect(recordings_of(data), Settings())
+def _forest(recordings: pgms.Data, folder: Path) -> bytes:
+    examples = collect(recordings_of(recordings), Settings())
     inputs = np.column_stack([examples.sensor_mgdl, examples.inputs[:, 1]])
     forest = RandomForestRegressor(10, max_depth=6, random_state=0).fit(inputs, examples.stick_mgdl)
     (folder / "forest.py").write_text(m2cgen.export_to_python(forest))
@@ -84,7 +90,7 @@ def _on_pico(image: Path, folder: Path, forest: bytes) -> None:
     wiring = (board_file.BUILT_IN / "pico.toml").read_text()
     (folder / "board.toml").write_text(wiring.replace("watchdog = true", ""))
     with EmulatedPico(image, folder) as pico:
-        options = ["--model", folder / "model", "--port", pico.port, "--board", folder / "board.toml"]
+        options = ["--model", folder / "forecasting", "--port", pico.port, "--board", folder / "board.toml"]
         subprocess.run(
             [*PGMS, "flash", "--meter", "contour", *map(str, options)], check=True, capture_output=True
         )
@@ -96,13 +102,17 @@ def _on_pico(image: Path, folder: Path, forest: bytes) -> None:
             return bytes(output + error)
 
         run("")
-        for name, data in (harness() | {"forest.mpy": forest}).items():
-            board.fs_writefile(name, data)
+        for name, code in (harness() | {"forest.mpy": forest}).items():
+            board.fs_writefile(name, code)
         _print_lookup("Pico", run("import lookup; lookup.measure('/pgms/a/table.bin', 5)"))
         times_ms, free_bytes = json.loads(run("import reading_time; reading_time.measure('/pgms/a')"))
         for name, each in times_ms.items():
             print(f"Pico, {name}: median {np.median(each):.1f} ms, longest {max(each):.1f} ms")
-        print(f"Pico, free heap: {free_bytes / 1024:.0f} KB", flush=True)
+        print(f"Pico, free heap with a forecaster: {free_bytes / 1024:.0f} KB", flush=True)
+        run("")
+        config = json.loads(board.fs_readfile("/pgms/a/config.json"))
+        del config["forecaster"]
+        board.fs_writefile("/pgms/a/config.json", json.dumps(config, separators=(",", ":")).encode())
         run("import os\nfor each in os.listdir('/pgms/state'): os.remove('/pgms/state/' + each)")
         ballast = (
             f"gc.collect(); ballast = bytearray(gc.mem_free() + gc.mem_alloc() - {_PICO_HEAP_KB} * 1024)"

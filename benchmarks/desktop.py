@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import PGMS, cost_of, shanghai
+from measure import PGMS, cost_of, data
 
 _YARDSTICK = """
 import numpy as np
@@ -17,7 +17,7 @@ booster.fit(rows[:, :2], rows[:, 2])
 
 
 def main() -> None:
-    data = shanghai()
+    shanghai = data("shanghai")
     bare = min(cost_of(sys.executable, "-c", "pass") for _ in range(5))
     helped = min(cost_of(*PGMS, "--help") for _ in range(5))
     print(
@@ -32,7 +32,7 @@ def main() -> None:
             "simulate": ["--model", model, "--out", run],
         }
         for name, options in jobs.items():
-            cost = cost_of(*PGMS, name, data, *options)
+            cost = cost_of(*PGMS, name, shanghai, *options)
             ratio = cost.seconds / yardstick.seconds
             print(f"pgms {name:8} {cost.seconds:6.1f} s, {ratio:.1f} x the yardstick, {cost.peak_mb:.0f} MB")
 

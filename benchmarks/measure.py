@@ -1,12 +1,14 @@
 """What the benchmarks share. Times are also given as ratios to a yardstick from the same run."""
 
+import math
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from pgms_export.bundle import Bundle
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from pgms_trainer.recording import Recording
 
 PGMS = [sys.executable, "-m", "pgms"]
+TWELVE_HOURS = timedelta(hours=12)
 
 
 class Cost(NamedTuple):
@@ -39,17 +42,33 @@ def seconds_of(action: Callable[[], object]) -> float:
     return time.perf_counter() - start_s
 
 
-def shanghai() -> Path:
-    path = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared/data/shanghai"
-    if not path.is_dir():
-        raise SystemExit(f"{path}: not found; give the folder of Shanghai recordings as the argument")
+def data(name: str) -> Path:
+    """The script's argument is the folder that holds all the real data."""
+    path = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data") / name
+    if not path.exists():
+        raise SystemExit(f"{path}: not found; docs/credits.md says where the data comes from")
     return path
+
+
+def print_methods(title: str, result: dict[str, Any], *keys: str) -> None:
+    print(f"{title}: {result['pairs']} pairs of {result['people']} people")
+    for each in (result["methods"][key] for key in keys or result["methods"]):
+        interval = "{:.1f} to {:.1f}".format(*each["mard_interval_pct"] or (math.nan,) * 2)
+        print(
+            f"  {each['label']:26} MARD {each['mard_pct']:5.2f} ({interval})  "
+            f"20/20 {each['within_20_pct']:.1f}  "
+            f"lows {each['lows_alerted']} of {each['lows']}  false {each['false_low_alerts']}  "
+            f"range {each['range_coverage_pct'] or math.nan:.1f}  no number {each['pairs_without_number']}  "
+            f"worse {each['recordings_made_worse']} of {each['recordings_judged']}"
+        )
+    for caution in result["cautions"]:
+        print(f"  {caution}")
 
 
 def shanghai_recordings() -> "list[Recording]":
     from pgms._api.data import recordings_of
 
-    return recordings_of(shanghai())
+    return recordings_of(data("shanghai"))
 
 
 def fold_bundles(recordings: "list[Recording]") -> "Iterator[tuple[Fold, Bundle]]":

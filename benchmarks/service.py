@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pgms
-from measure import PGMS, shanghai
+from measure import PGMS, data
 
 _DAYS = 90
 _IDLE_S = 60
@@ -26,7 +26,7 @@ def processor_s(pid: int) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        pgms.train(shanghai() / "Shanghai_T1DM", folder / "model")
+        pgms.train(data("shanghai/Shanghai_T1DM"), folder / "model")
         (folder / "person.csv").write_text(pgms.convert(pgms.virtual(sensor="cgm", days=_DAYS)))
         command = [*PGMS, "devices", "person.csv", "--speed", "max", "--context", "bioharness"]
         devices = subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)

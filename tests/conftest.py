@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 
@@ -6,6 +7,7 @@ from hypothesis import settings
 
 import pgms
 from support import PGMS, shared
+from terminal import Terminal
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
@@ -31,6 +33,15 @@ def forecasting_bundle(bundle, tmp_path_factory):
 @pytest.fixture(scope="session")
 def shanghai():
     return pgms.read(shared("shanghai"))
+
+
+@pytest.fixture
+def terminal():
+    made = Terminal()
+    yield made
+    print(made.text())
+    os.close(made.ours)
+    os.close(made.theirs)
 
 
 @pytest.fixture

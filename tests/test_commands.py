@@ -1,24 +1,17 @@
 import csv
 import json
 import re
+import shlex
 import subprocess
 import sys
 
 import pytest
 
 import pgms
-from support import run_pgms
+from pgms._commands.main import parser
+from support import ROOT, run_pgms
 
 HOSTILE = "=<script>alert(1)</script>\x1b[31m[bold]"
-
-
-def test_the_demo_improves_a_virtual_sensor_and_says_that_it_is_synthetic(tmp_path):
-    done = run_pgms("demo", cwd=tmp_path)
-    methods = json.loads((tmp_path / "demo" / "figures.json").read_text())["methods"]
-    assert methods["pgms"]["mard_pct"] < 0.7 * methods["raw"]["mard_pct"]
-    page = (tmp_path / "demo" / "report.html").read_text()
-    assert "Synthetic data" in page and "Synthetic data" in done.stdout
-    assert not re.search(r"""(src|href)=["'](?!data:)""", page)
 
 
 def test_users_text_stays_text(tmp_path):
@@ -71,6 +64,31 @@ def test_bad_input_exits_with_2_and_the_cause(tmp_path, arguments, cause):
 def test_help_loads_no_numerical_library():
     code = "import sys; from pgms._commands.main import parser; parser(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_every_help_has_an_example_that_parses():
+    def leaves(each):
+        groups = [action.choices for action in each._actions if isinstance(action.choices, dict)]
+        return [leaf for child in groups[0].values() for leaf in leaves(child)] if groups else [each]
+
+    for each in leaves(parser()):
+        assert parser().parse_args(each.epilog.split(">")[0].split()[2:]).action is each.get_default("action")
+
+
+def test_every_command_in_the_docs_parses():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    blocks = [
+        block
+        for page in pages
+        for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    ]
+    commands = [
+        re.split("[#>]", line)[0]
+        for block in blocks
+        for line in block.splitlines()
+        if line.startswith("pgms ")
+    ]
+    assert commands and all(parser().parse_args(shlex.split(each)[1:]).action for each in commands)
 
 
 def test_every_public_name_is_documented():

@@ -2,6 +2,8 @@ import ast
 
 import pytest
 
+import state_diagram
+from pgms_device.settings import LIMITS
 from support import ROOT
 
 ALLOWED = {
@@ -22,3 +24,13 @@ def test_imports_point_one_way(folder):
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.split(".")[0])
     assert imported and {name for name in imported if name.startswith("pgms")} <= ALLOWED[folder]
+
+
+def test_the_state_diagram_is_that_of_the_table():
+    assert state_diagram.state_diagram() in state_diagram.PAGE.read_text("utf-8")
+
+
+def test_the_docs_give_every_setting_with_its_default_and_bounds():
+    page = (ROOT / "docs" / "device.md").read_text("utf-8")
+    for name, (default, least, most) in LIMITS.items():
+        assert f"| `{name}` | {default} | {least} to {most} |" in page

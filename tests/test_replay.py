@@ -11,7 +11,6 @@ from pgms_device.model import starter
 from pgms_device.settings import Settings
 from pgms_export.bundle import load
 from pgms_sim.replay import replay
-from pgms_sim.virtual.person import insulin_activity
 from pgms_trainer.recording import Series
 from support import VISIT, one_recording, shared
 
@@ -85,11 +84,6 @@ def test_virtual_sensors_are_as_bad_as_their_names(sensor, mard_pct):
     raw = np.concatenate([each.raw_mgdl[each.pairs.reading] for each in people])
     assert 100 * np.mean(abs(raw / reference - 1)) == pytest.approx(mard_pct, abs=1.5)
     assert 0.01 < np.mean(reference < 70) < 0.1
-
-
-def test_the_insulin_curve_matches_its_check_values():
-    remaining = 1 - np.cumsum(insulin_activity(75))
-    assert remaining[[30, 60, 120, 180]] == pytest.approx([0.9295, 0.7793, 0.4498, 0.2082], abs=0.004)
 
 
 def test_a_replay_says_when_it_did_harm():

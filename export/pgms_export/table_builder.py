@@ -24,6 +24,8 @@ _CHECKED_DECI = np.arange(400, int(VALUES_MGDL[-1] * 10) + 1, 23)
 _CHECKED_MILLI = range(-CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI + 1, 12)
 # A table within this share of the limits is as good as any larger one.
 _AMPLE = 1 / 4
+# Most sizes are far off, which every so-manyth point shows.
+_GLANCE = 5
 _MEAN_LIMIT_PCT = 0.3
 _LARGEST_LIMIT_PCT = 3.0
 
@@ -52,7 +54,9 @@ def build(curve: Curve, max_bytes: int) -> tuple[bytes, TableFacts]:
         if sizes[bits] > max_bytes or min(tried.values(), default=1) <= _AMPLE:
             break
         data = _encode(curve, *bits)
-        tried[data] = _badness(_compare(data, curve))
+        tried[data] = _badness(_compare(data, curve, _GLANCE))
+        if tried[data] <= 2 * _AMPLE:
+            tried[data] = _badness(_compare(data, curve))
     if not tried:
         raise InputError(f"{max_bytes} bytes are too few for any table; give a larger --max-bytes")
     data = min(tried, key=tried.__getitem__)
@@ -96,15 +100,15 @@ def _encode(curve: Curve, value_bits: int, change_bits: int) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
-def _compare(data: bytes, curve: Curve) -> TableFacts:
+def _compare(data: bytes, curve: Curve, every: int = 1) -> TableFacts:
     table = layout.Table(data)
-    values_deci = _CHECKED_DECI.tolist()
+    values_deci, changes_milli = _CHECKED_DECI[::every], _CHECKED_MILLI[::every]
     looked_up = np.array(
-        [[table.correct(value, change) for value in values_deci] for change in _CHECKED_MILLI]
+        [[table.correct(value, change) for value in values_deci.tolist()] for change in changes_milli]
     )
     if (np.diff(looked_up) < 0).any():
         raise ParityError("the table falls where the sensor value rises; nothing was written")
-    exact = np.array([curve.at(_CHECKED_DECI / 10, change) * 10 for change in _CHECKED_MILLI])
+    exact = np.array([curve.at(values_deci / 10, change) * 10 for change in changes_milli])
     difference_pct = 100 * np.abs(looked_up / exact - 1)
     return TableFacts(
         bytes=len(data),

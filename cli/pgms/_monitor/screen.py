@@ -39,6 +39,7 @@ class Monitor(App[None]):
     #forecast { height: auto; padding: 0 1; color: $text-muted }
     #forecast.warning { color: $warning; text-style: bold }
     #log { height: 4; padding: 0 1; scrollbar-size: 0 0 }
+    #log.short { height: 2 }
     #entry { display: none; border: round $accent }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -138,6 +139,7 @@ class Monitor(App[None]):
         outlook.update(Text(text))
         outlook.display = bool(text)
         outlook.set_class(warning, "warning")
+        self.query_one("#log").set_class(bool(text), "short")
         for fields in view.news:
             in_a_panel = fields["type"] in ("estimate", "request") or "start" in fields
             if not in_a_panel and (told := words.sentence(fields, units)):

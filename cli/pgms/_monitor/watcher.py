@@ -66,10 +66,10 @@ class Watcher:
                 self.stop.wait(_POLL_S)
 
     def _follow(self, client: Client) -> Iterator[View]:
-        client.ask("watch on")
         history: list[Fields] = []
         charted = None
         while not self.stop.is_set():
+            client.ask("watch on")  # each time: a board behind a serial adapter can restart unnoticed
             news = [] if charted is None else self._obey(client)
             lines = [parse(line) for line in client.ask("status")]
             status, estimate, pair, forecast = (

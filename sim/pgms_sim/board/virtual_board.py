@@ -18,6 +18,7 @@ from . import interpreter, picture
 
 FLASH_BYTES = 1408 * 1024  # a Pico's file system
 # A Pico has about 230 KB, and its words are half as wide.
+_UNPLUGGED_S = 2
 _HEAP = "384K"
 _TURN_S = 0.005
 _PRESS_S = 0.4
@@ -124,6 +125,15 @@ class VirtualBoard:
             if key.strip().lower() == "b":
                 self.press_button()
             elif key.strip().lower() == "p" and not self._ended.is_set():
+                self._unplug_briefly()
+
+    def _unplug_briefly(self) -> None:
+        with self._lock:
+            self.cut_power()
+            self._usb.pull()
+        if not self._ended.wait(_UNPLUGGED_S):
+            with self._lock:
+                self._usb.plug()
                 self.power_on()
 
     def update_inputs(self) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from pgms_device.calibration import TAIL_DEGREES
@@ -101,9 +102,9 @@ class MixedModel:
         values, terms = np.exp(logs), len(SPREADS)
         for rows in self._examples.blocks:
             covariance, fading, lengths = self._covariance(rows, values, weights)
-            inverse = np.linalg.inv(covariance)
+            inverse, log_determinant = _inverted(covariance)
             solved = inverse @ residual[rows]
-            cost += 0.5 * float(residual[rows] @ solved + np.linalg.slogdet(covariance)[1])
+            cost += 0.5 * float(residual[rows] @ solved + log_determinant)
             sensitivity = inverse - np.outer(solved, solved)
             own, drift = self._loadings[rows], 1 + values[_TILT] * self._tilted[rows]
             gradient[:terms] += values[:terms] ** 2 * (own * (sensitivity @ own)).sum(axis=0)
@@ -126,11 +127,7 @@ class MixedModel:
 
     def _inverses(self, logs: Floats, weights: Floats, rows: Flags) -> list[tuple[Ints, Floats]]:
         blocks = [block[rows[block]] for block in self._examples.blocks]
-        return [
-            (own, np.asarray(np.linalg.inv(self.covariance(own, logs, weights)), dtype=np.float64))
-            for own in blocks
-            if len(own)
-        ]
+        return [(own, _inverted(self.covariance(own, logs, weights))[0]) for own in blocks if len(own)]
 
     def _coefficients(self, design: Floats, inverses: list[tuple[Ints, Floats]]) -> Floats:
         normal = np.eye(design.shape[1]) / self._prior.coefficient_sd**2
@@ -160,3 +157,10 @@ class MixedModel:
 
 def _logs(constants: Mapping[str, float]) -> Floats:
     return np.log([max(constants[name], _NEARLY_ZERO) for name in FITTED])
+
+
+def _inverted(covariance: Floats) -> tuple[Floats, float]:
+    """The inverse and the log determinant from one factorisation: this is most of a fit's time."""
+    root = np.linalg.cholesky(covariance)
+    inverse_root = lapack.dtrtri(root, lower=True)[0]
+    return inverse_root.T @ inverse_root, 2 * float(np.log(root.diagonal()).sum())
