@@ -19,8 +19,7 @@ TRACE_DAYS = 15
 _ROW_DAYS = 7.5
 
 
-@chart
-def trace(played: Replay, units: Units) -> Figure:
+def trace_figure(played: Replay, units: Units) -> Figure:
     """The first TRACE_DAYS, in rows of about a week."""
     time_s = played.recording.sensor.time_s
     span_s = min(max(int(time_s[-1] - time_s[0]), 3600), TRACE_DAYS * 86400)
@@ -31,6 +30,9 @@ def trace(played: Replay, units: Units) -> Figure:
         start_s = int(time_s[0]) + row * span_s // rows
         _draw_trace(axes, played, start_s, start_s + span_s // rows, units)
     return figure
+
+
+trace = chart(trace_figure)
 
 
 @chart

@@ -24,7 +24,7 @@ def find() -> str:
     if path is None:
         raise InputError(
             "this needs MicroPython's unix port, 1.25 or later, on the PATH: `make micropython` installs it "
-            "from conda-forge, and Homebrew and Debian 13 have it as `micropython`"
+            "from conda-forge; docs/board.md has more"
         )
     return path
 
