@@ -13,7 +13,7 @@ from . import journal
 from .assemble import Assembler
 from .grid import members, read_bytes
 from .join import Part, join
-from .recognise import advice, tables
+from .recognise import SEE_FORMATS, advice, tables
 from .table import Notes, ReadOptions
 
 __all__ = ["Dataset", "ReadOptions", "read"]
@@ -41,9 +41,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Dataset:
                     parts += _read_file(file, files, options, dataset)
         if not seen.intersection(file.resolve() for file in files):
             if path.is_dir():
-                raise InputError(
-                    f"{path}: holds no recording; docs/formats.md lists the formats that PGMS reads"
-                )
+                raise InputError(f"{path}: holds no recording; {SEE_FORMATS}")
             raise InputError(f"{path}: no known header in its first lines; {advice(path, read_bytes(path))}")
     dataset.skipped = [path for path in dataset.skipped if path.resolve() not in seen]
     if not parts:

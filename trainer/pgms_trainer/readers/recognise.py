@@ -11,6 +11,8 @@ from .formats import HEADED, documents
 from .grid import HEADER_SEARCH_ROWS, Grid, NumberedCells, is_workbook, sheets, text_grids
 from .table import Cells, Header, Layout, ReadOptions, Table
 
+SEE_FORMATS = "docs/reading.md lists the formats that PGMS reads"
+
 _SHOWN_COLUMNS = 8
 
 
@@ -32,7 +34,8 @@ def advice(path: Path, data: bytes) -> str:
     rows = [[cell for cell in cells if text_of(cell)] for grid in grids for _, cells in _opening(grid.rows)]
     widest = max(rows, key=len, default=[])
     if len(widest) < 2 or not all(text_of(cell).isprintable() for cell in widest):
-        return "docs/formats.md lists the formats that PGMS reads"
+        cause = "it is empty; " if not data.strip() else "it is not text; " * ("\0" in decode(data[:4096]))
+        return cause * (not is_workbook(data)) + SEE_FORMATS
     time, sensor = (quoted(cell)[1:-1] for cell in widest[:2])
     return (
         f"its columns seem to be {', '.join(map(quoted, widest[:_SHOWN_COLUMNS]))}. Say which is which: "

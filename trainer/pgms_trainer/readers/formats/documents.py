@@ -116,9 +116,9 @@ def _treatment_mgdl(item: Item, options: ReadOptions) -> float:
 
 
 def _tidepool(item: Item, options: ReadOptions) -> Row | str:
-    kind, subtype = item.get("type"), item.get("subType")
-    amounts = _tidepool_amounts(item)
-    is_calibration = (kind, subtype) == ("deviceEvent", "calibration")
+    kind, subtype = (str(item.get(key)).strip().lower() for key in ("type", "subType"))
+    amounts = _tidepool_amounts(item, kind)
+    is_calibration = (kind, subtype) == ("deviceevent", "calibration")
     if not (amounts or kind in ("cbg", "smbg") or is_calibration):
         return "device events and settings"
     time = _local(_spelled(item.get("time")), item.get("timezoneOffset"), options.zone)
@@ -136,8 +136,8 @@ def _tidepool(item: Item, options: ReadOptions) -> Row | str:
     return Row(time, "", value, spare=is_calibration)
 
 
-def _tidepool_amounts(item: Item) -> list[tuple[str, object]]:
-    kind, food = item.get("type"), item.get("nutrition")
+def _tidepool_amounts(item: Item, kind: str) -> list[tuple[str, object]]:
+    food = item.get("nutrition")
     if kind == "bolus":
         parts = [parse_number(_cell(item.get(key))) for key in ("normal", "extended")]
         return [("bolus", total)] if (total := sum(part for part in parts if part > 0)) else []
@@ -162,8 +162,9 @@ def _spelled(value: object) -> datetime:
 
 
 def _local(moment: datetime, offset_min: object, zone: tzinfo | None) -> datetime:
-    if zone is None and isinstance(offset_min, (int, float)) and abs(offset_min) < _DAY_MIN:
-        zone = _fixed_zone(int(offset_min))
+    with suppress(ValueError):
+        if zone is None and abs(minutes := parse_number(_cell(offset_min))) < _DAY_MIN:
+            zone = _fixed_zone(int(minutes))
     return moment.astimezone(zone) if zone else moment
 
 
