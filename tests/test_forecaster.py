@@ -2,7 +2,7 @@ import csv
 import json
 import shutil
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ from pgms_export.bundle import load_folder
 from pgms_trainer.forecast import paper
 from pgms_trainer.forecast.meals import Diary, usable
 from pgms_trainer.recording import Columns, Recording, Series
-from support import run_pgms, shared
+from support import one_recording, run_pgms, shared
 
 MEAL = {"carbs": 60, "bolus": 5}
 
@@ -80,12 +80,11 @@ def test_more_carbohydrate_never_lowers_and_more_insulin_never_raises(
     forecaster, meal, start_mgdl, trend, more, ago_s
 ):
     def curve(name, amount):
-        past, eaten = Past(), dict(meal)
-        if ago_s:
-            past.note(50000 - ago_s, {name: amount})
-        else:
-            eaten[name] += amount
-        situation = past.describe(Situation(start_mgdl, trend, 50000), 50000, eaten)
+        entries = [[50000 - ago_s, {name: amount}, True]] if ago_s else []
+        eaten = meal | {name: meal[name] + amount * (not ago_s)}
+        situation = Past().describe(
+            Situation(start_mgdl, trend, 50000), 50000, [*entries, [50000, eaten, True]]
+        )
         return np.array(forecaster.forecast(0, situation, "", 70).points_deci)
 
     plain = curve("carbs", 0)
@@ -98,6 +97,7 @@ def test_a_wild_meal_is_flagged_and_shown_as_lo_or_hi(forecasting_bundle):
         return pgms.forecast_predict(forecasting_bundle, MEAL | meal, glucose_mgdl=140)
 
     assert predict()["flags"] == ["synthetic"]
+    assert "fat" in predict(fat=300)["flags"]
     feast, overdose = predict(carbs=600), predict(bolus=60)
     assert "carbs" in feast["flags"] and feast["curve"][-1]["forecast_mgdl"] == "HI"
     assert overdose["low_warning"] and overdose["curve"][-1]["forecast_mgdl"] == "LO"
@@ -160,6 +160,34 @@ def test_the_desktop_repeats_a_devices_forecast_from_its_journal(forecasting_bun
         pgms.forecast_predict(
             forecasting_bundle, MEAL, data=tmp_path / "journal", at=at.replace(hour=7, minute=30)
         )
+
+
+def test_a_journal_with_a_diary_beside_it_is_still_corrected_and_knows_its_insulin(
+    forecasting_bundle, tmp_path
+):
+    bench = Bench(model=load_folder(forecasting_bundle)[0].model(), segment_bytes=100000).calibrate(140, 100)
+    bench.type("meal 500")
+    bench.type("undo")
+    start_mgdl, at = bench.wear(140, 60).value_mgdl, datetime.fromtimestamp(bench.clock.time_s, UTC)
+    (tmp_path / "journal").write_bytes(bench.journal())
+    earlier = (at - timedelta(minutes=20)).isoformat()
+    (tmp_path / "diary.csv").write_text(f"time,bolus,heart_rate\n{earlier},12,60\n")
+    result = pgms.forecast_predict(forecasting_bundle, MEAL, data=tmp_path, at=at)
+    assert (result["bolus_u"], result["start_mgdl"]) == (17, pytest.approx(start_mgdl, abs=0.1))
+    assert "It includes" in " ".join(result["cautions"])
+    assert np.nansum(one_recording(tmp_path).diary.column("carbs")) == 0
+
+
+def test_a_recording_gives_the_meals_own_bolus_and_a_low_finger_stick_stops_the_forecast(
+    forecasting_bundle, tmp_path
+):
+    (tmp_path / "a.csv").write_text(
+        "time,sensor,reference,bolus\n2025-01-06T12:00,180,,10\n2025-01-06T12:01,,48,\n"
+    )
+    at = datetime(2025, 1, 6, 12)
+    assert pgms.forecast_predict(forecasting_bundle, {"carbs": 60}, data=tmp_path, at=at)["bolus_u"] == 10
+    with pytest.raises(pgms.InputError, match="disagree"):
+        pgms.forecast_predict(forecasting_bundle, MEAL, data=tmp_path, at=at.replace(minute=3))
 
 
 def test_training_a_bundle_and_a_forecaster_in_one_folder_loses_neither(forecasting_bundle, people, tmp_path):

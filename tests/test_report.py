@@ -52,3 +52,20 @@ def test_corrected_values_stand_beside_the_raw_ones_live_or_in_hindsight(tmp_pat
     )
     pgms.retrofit(data, out=tmp_path)
     assert pgms.report(tmp_path / "readings.csv")["corrected"] == late["corrected"]
+
+
+def test_the_readings_of_several_people_are_not_taken_for_one_persons(tmp_path):
+    pgms.retrofit(pgms.virtual(people=2, days=1), out=tmp_path)
+    with pytest.raises(pgms.InputError, match="--person"):
+        pgms.report(tmp_path / "readings.csv")
+    assert pgms.report(pgms.read(tmp_path / "readings.csv", person="virtual-1-02"))["synthetic"]
+
+
+def test_readings_that_an_overlapping_sensor_hides_are_owned_up_to():
+    recordings = [
+        Recording("a", "a", Series(300 * np.arange(9) + late_s, np.full(9, 90.0)), Series())
+        for late_s in (0, 60)
+    ]
+    assert "9 readings of another are left out" in " ".join(
+        pgms.report(pgms.Data(recordings, []))["cautions"]
+    )

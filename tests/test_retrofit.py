@@ -71,8 +71,11 @@ def test_few_or_wild_finger_sticks_degrade_safely_and_say_so(method, sticks, spa
     assert re.search(remark, " ".join(run.remarks(method)))
 
 
-def test_a_wild_low_finger_stick_is_not_erased():
-    corrected = flat_run({2: 110, 14: 110, 24: 45, 34: 110, 46: 110}).corrected("smoother")
+@pytest.mark.parametrize("stick_mgdl", [45, -np.inf])
+def test_a_wild_low_finger_stick_is_not_erased(stick_mgdl):
+    run = flat_run({2: 110, 14: 110, 24: stick_mgdl, 34: 110, 46: 110})
+    corrected = run.corrected("smoother")
+    assert len(list(run.remarks("smoother"))) == 1
     assert corrected.alert[288] == "low" and not corrected.lower_mgdl[288] > 70
 
 

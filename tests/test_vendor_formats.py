@@ -61,7 +61,7 @@ def counts(*paths, **options):
         ("exports/clarity_g6_mmol.csv", (299, 0, 0)),
         ("exports/clarity_resaved_synthetic.csv", (137, 0, 2)),
         ("exports/ipro2_utf16_isig.csv", (1170, 16, 0)),
-        ("exports/libre_desktop_mmol.txt", (1265, 4, 0)),
+        ("exports/libre_desktop_mmol.txt", (1266, 4, 0)),
         ("exports/libreview_2018_clinic.csv", (197, 0, 0)),
         ("exports/libreview_libre3_synthetic.csv", (398, 0, 0)),
         ("exports/nightscout_entries_excerpt.json", (60, 0, 0)),
@@ -181,3 +181,6 @@ def test_nightscout_entries_hold_corrected_values_only_by_option(tmp_path, caplo
     ]
     assert {each["device"] for each in readings} == {"pgms-corrected"} and "pump" in caplog.text
     assert readings[-1]["date"] / 1000 > own.sticks.time_s[1]  # provisional until two pairs
+    (tmp_path / "entries.json").write_text(json.dumps(readings))
+    with pytest.raises(pgms.InputError, match="no sensor readings"):
+        pgms.read(tmp_path / "entries.json")

@@ -12,6 +12,7 @@ REFUSALS = {
     "untrained": "there is no forecaster; `pgms forecast train` makes one",
     "stale": "there is no fresh glucose value; take a finger-stick",
     "provisional": "the glucose value is provisional; take a finger-stick",
+    "contradicted": "the sensor and a finger-stick disagree, or a low alert is on; take a finger-stick",
     "out_of_range": "glucose is LO or HI",
     "time": "the clock is not trusted; set the time",
 }

@@ -212,7 +212,8 @@ def _meal(words: list[str]) -> dict[str, float]:
         if name in meal or name not in MEAL_LIMITS:
             raise ValueError
         meal[name] = decimal(text.replace(",", "."))
-    if "carbs" not in meal:
+    if "carbs" not in meal and "bolus" not in meal:
         raise ValueError
+    meal["carbs"] = meal.get("carbs", 0.0)
     check_meal(meal)
     return meal

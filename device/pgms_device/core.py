@@ -4,6 +4,7 @@ from . import events
 from .alerts import KINDS, Alerts
 from .events import Estimate, Event, Pair
 from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, is_number
+from .intake import Intake
 from .model import Model
 from .records import to_mgdl
 from .session import Session
@@ -38,7 +39,9 @@ class Device:
         self._pairable_from_s = 0
         self._sticks = Sticks()
         self._context = model.context and model.context.follow()
+        self.intake = Intake()
         self.outlook = self._new_outlook(None)
+        self._meal_came_last = False
         self._undo: list[Any] | None = None
         self._out: list[Event] = []
         self._time_s = 0
@@ -52,6 +55,9 @@ class Device:
             self._take_value(event.taken_s, event.values)
         elif isinstance(event, events.Stick):
             self._take_stick(event)
+            self._announce()
+            if self.outlook and (forecast := self.outlook.retry(self, event.time_s)):
+                self._out.append(forecast)
         elif isinstance(event, events.Context) and self._context:
             self._context.add(self._steady_past_s(event.taken_s), event.values)
         elif isinstance(event, events.Meal):
@@ -98,6 +104,7 @@ class Device:
             "undo": self._undo,
             "sticks": self._sticks.save(),
             "context": self._context and self._context.save(),
+            "intake": [self.intake.entries, self._meal_came_last],
             "outlook": self.outlook and self.outlook.save(),
             "pair": pair and {name: getattr(pair, name) for name in events.PAIR_FIELDS},
         }
@@ -123,6 +130,8 @@ class Device:
                 checked = self.session.relearn(saved["learned"])
         self._sticks.load(saved["sticks"])
         self._context = self.model.context and self.model.context.follow(saved.get("context"))
+        entries, self._meal_came_last = saved.get("intake", ([], False))
+        self.intake = Intake(entries)
         self.outlook = self._new_outlook(saved.get("outlook"))
         self.last_pair = saved["pair"] and Pair(0, 0, 0, 0)
         for name, value in (saved["pair"] or {}).items():
@@ -154,6 +163,7 @@ class Device:
         if isinstance(event, events.ClockSet):
             timeline.set(event.time_s)
             jump_s = timeline.now_s - before_s
+            self.intake.set_clock(jump_s)
         elif isinstance(event, events.ClockLost):
             timeline.lose(event.time_s)
             # Nobody knows how old these are now.
@@ -206,6 +216,9 @@ class Device:
     def _take_meal(self, meal: events.Meal) -> None:
         if self._context:
             self._context.eat(self.timeline.now_s, meal.amounts)
+        self.intake.note(self.timeline.now_s, meal.amounts, self.timeline.trusted)
+        self._meal_came_last = True
+        self._announce()
         self._out.append(
             self.outlook.eat(self, meal) if self.outlook else events.Forecast(meal.time_s, "untrained")
         )
@@ -223,6 +236,7 @@ class Device:
             self._sticks.show(taken_s, value_mgdl)
         if taken_s is not None and (taken_s > timeline.now_s or not timeline.trusted):
             taken_s = None
+        self._meal_came_last = False
         self._undo = [self.session.save_learned(), self._judge.low_until_s, self._judge.newest_stick_s]
         self._judge.judge_stick(timeline.now_s, taken_s, value_mgdl)
         reason = self._pair(taken_s, value_mgdl)
@@ -256,15 +270,29 @@ class Device:
         return ""
 
     def _take_back(self) -> None:
-        if self._undo is None:
+        if self._meal_came_last and self.intake.is_recent(self.timeline.now_s):
+            self._take_back_meal()
+        elif self._undo is not None:
+            self._take_back_stick(self._undo)
+        else:
             self._notice("nothing_to_undo")
             return
+        if self.outlook:
+            self.outlook.withdraw()
+
+    def _take_back_meal(self) -> None:
+        amounts, self._meal_came_last = self.intake.take_back(), False
+        if self._context:
+            self._context.eat(self.timeline.now_s, {name: -each for name, each in amounts.items()})
+        self._notice("meal_undone")
+
+    def _take_back_stick(self, undo: "list[Any]") -> None:
         progress, judge = self.session.progress, self._judge
         old, was_low = progress.state, judge.sensor_low
-        self.session.load_learned(self._undo[0])
+        self.session.load_learned(undo[0])
         # Undo ends no low alert, and brings back one that the undone finger-stick had ended.
-        judge.low_until_s = max(judge.low_until_s, self._undo[1])
-        judge.newest_stick_s = self._undo[2]
+        judge.low_until_s = max(judge.low_until_s, undo[1])
+        judge.newest_stick_s = undo[2]
         self._undo = self._sticks.shown = self.last_pair = None
         self._notice("undone")
         if progress.state != old:

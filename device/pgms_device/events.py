@@ -88,7 +88,7 @@ class NewSensor(Event):
 
 
 class Undo(Event):
-    """Take back what the last finger-stick taught."""
+    """Take back a meal that was just entered, or else what the last finger-stick taught."""
 
 
 class NewModel(Event):

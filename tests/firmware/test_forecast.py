@@ -1,10 +1,11 @@
-from bench import Bench
+from bench import Bench, HandClock
 from pgms_device import events
 from pgms_device.forecast import insulin
 from pgms_device.forecast.absorption import Absorption
 from pgms_device.forecast.forecaster import INPUT_COUNTS, Forecaster
 from pgms_device.forecast.past import KNOTS_MIN, Past, Situation, changes_mgdl
 from pgms_device.glucose import LO
+from pgms_device.intake import Intake
 from pgms_device.model import starter
 from wearer import Wearer, only
 
@@ -67,12 +68,12 @@ def test_a_trend_never_crosses_a_gap():
 
 
 def test_many_small_doses_lose_no_insulin_and_no_meal():
-    past = Past()
-    past.note(0, {"carbs": 60})
+    intake = Intake()
+    intake.note(0, {"carbs": 60})
     for number in range(1, 60):
-        past.note(number * 20, {"bolus": 0.1})
-    amounts = past.describe(Situation(100, None, 0), 1200, {"carbs": 10}).amounts
-    assert amounts["carbs"] == 70 and abs(amounts["bolus"] - 5.9) < 0.001
+        intake.note(number * 20, {"bolus": 0.1})
+    amounts = Past().describe(Situation(100, None, 0), 1200, intake.entries).amounts
+    assert amounts["carbs"] == 60 and abs(amounts["bolus"] - 5.9) < 0.001
 
 
 def test_it_starts_from_the_corrected_value_and_a_calibration_is_no_trend():
@@ -99,9 +100,56 @@ def test_it_never_starts_from_a_provisional_stale_or_doubted_value():
     assert eat(wearer).reason == "out_of_range"
     wearer = calibrated()
     wearer.stick(330)
-    assert eat(wearer).reason == "provisional"
+    assert eat(wearer).reason == "contradicted"
     wearer.press(events.ClockLost)
     assert eat(wearer).reason == "time"
+
+
+def test_it_never_starts_from_a_value_that_a_low_contradicts():
+    for minutes in (0, 16):
+        wearer = calibrated()
+        wearer.wait(7)
+        assert wearer.stick(48).reason == "no_reading"
+        wearer.wait(minutes)
+        wearer.wear(100, 5 * bool(minutes))
+        assert eat(wearer).reason == "contradicted"
+    for sensor_mgdl in (LO, 45):
+        wearer = Wearer(model())
+        wearer.stick(180)
+        wearer.wear(sensor_mgdl)
+        assert eat(wearer).reason == "contradicted"
+
+
+def test_a_refused_meal_gets_its_forecast_from_the_next_finger_stick_and_counts_once():
+    wearer = Wearer(model())
+    assert eat(wearer).reason == "stale"
+    wearer.stick(110)
+    shown = wearer.device.outlook.latest
+    assert (shown.start_mgdl, shown.carbs_g) == (110, 50)
+    wearer.press(events.Undo)
+    assert wearer.device.outlook.latest.reason == "undone"
+    wearer.stick(90)
+    assert wearer.device.outlook.latest.start_mgdl == 90
+
+
+def test_undo_takes_back_a_mistyped_meal_and_no_finger_stick():
+    wearer = calibrated()
+    eat(wearer, carbs=600)
+    wearer.press(events.Undo)
+    assert (
+        wearer.device.last_pair and not wearer.device.outlook.latest.points_deci and eat(wearer).carbs_g == 50
+    )
+
+
+def test_insulin_is_not_lost_to_an_unset_clock_or_to_a_late_forecaster():
+    bench = Bench().calibrate()
+    true_s = bench.clock.time_s + 8 * 3600
+    bench = Bench(bench.folder, HandClock(1609459200, False))
+    bench.type("meal bolus=10")
+    bench.station.set_time(true_s)
+    bench.station.change_model(model(), ["starter", "table"])
+    bench.type("stick 120")
+    assert "carbs=40 bolus=10.0" in bench.type("meal 40")[0]
 
 
 def test_one_fresh_finger_stick_is_enough():

@@ -163,7 +163,8 @@ class Recording:
 
     With `channels`, `sensor` has their times, and its values are NaN until a model has turned them into
     glucose. A recording that is not `timed` is a table of unrelated pairs, and its times mean nothing.
-    `estimates` are the corrected values in a readings.csv.
+    `estimates` are the corrected values in a readings.csv. One that is `from_device` stays so after it is cut
+    or joined, when its `journal` no longer describes it.
     """
 
     name: str
@@ -180,6 +181,7 @@ class Recording:
     channels: Columns = field(default_factory=Columns)
     timed: bool = True
     estimates: Series = field(default_factory=Series)
+    from_device: bool = False
 
     @cached_property
     def interval_s(self) -> int:

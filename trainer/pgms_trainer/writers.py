@@ -13,6 +13,8 @@ from .errors import InputError
 from .files import as_cell, csv_text
 from .recording import Floats, Recording
 
+CORRECTED_DEVICE = "pgms-corrected"
+
 _COLUMNS = ("time", "sensor", "reference", "person", "recording", "synthetic")
 _SHOWN_COLUMNS = ("estimate", "lower", "upper")
 # Nightscout shows 39 as LOW and over 400 as HIGH, and takes a smaller value for a status code.
@@ -47,7 +49,7 @@ def to_nightscout(recordings: Sequence[Recording], corrected: bool) -> str:
             ("sgv", recording.sensor.time_s, readings),
             ("mbg", recording.sticks.time_s, sticks),
         ):
-            device = "pgms-corrected" if corrected and kind == "sgv" else "imported"
+            device = CORRECTED_DEVICE if corrected and kind == "sgv" else "imported"
             for time_s, value in zip(times_s.tolist(), values.tolist(), strict=True):
                 when = {"date": 1000 * time_s, "dateString": recording.clock.text(time_s)}
                 entries.append({"type": kind, kind: round(value), **when, "device": device})

@@ -31,11 +31,11 @@ def settled(played: Replay) -> Recording:
 
 
 def needs_correcting(recording: Recording, corrected: bool) -> bool:
-    return corrected or bool(recording.journal or len(recording.channels))
+    return corrected or recording.from_device or bool(len(recording.channels) or len(recording.estimates))
 
 
 def as_shown(recordings: list[Recording], bundle: Bundle | None, corrected: bool) -> list[Recording]:
-    """Journals and raw signals as the device showed them; the others too if `corrected`."""
+    """Journals, raw signals and our own results as the device showed them; the others too if `corrected`."""
     return [
         settled(live(match(bundle, [each]))[0]) if needs_correcting(each, corrected) else each
         for each in recordings

@@ -1,7 +1,7 @@
 """The forecast for one meal."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 
@@ -13,19 +13,19 @@ from pgms_device.forecast.forecaster import Forecaster
 from pgms_device.forecast.past import LONGEST_GAP_S, Past, Situation
 from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL, forecast_mgdl, is_number, to_text
 from pgms_device.settings import Settings
-from pgms_export.bundle import Bundle, load_folder
+from pgms_export.bundle import load_folder
 from pgms_sim import feed
 from pgms_sim.replay import script
 from pgms_trainer.errors import InputError
 from pgms_trainer.forecast.meals import MINUTES, Diary
-from pgms_trainer.recording import EPOCH, Recording, WallClock
+from pgms_trainer.recording import EPOCH, WallClock
 
 from .. import _forecast_text as words
 from .._text import Units, units_of
 from .arguments import Place, Result
 from .correction import as_shown, needs_correcting
 from .data import Data, data_of, one_person, timed_recordings
-from .models import match
+from .models import Match, match
 from .results import output_folder, write_results
 
 _SHOWN_BEFORE_S = 3600
@@ -61,8 +61,11 @@ def forecast_predict(
     recordings = [] if data is None else one_person(timed_recordings(data))
     diary = Diary(as_shown(recordings, bundle, corrected)) if recordings else None
     time_s, clock = _moment(at, diary)
+    # An entry at this very time is this meal, and fills in what was not given.
+    amounts = (dict(diary.entries).get(time_s, {}) if diary else {}) | amounts
     if diary and glucose_mgdl is None and needs_correcting(recordings[-1], corrected):
-        shown = _on_device(recordings, bundle, forecaster, time_s, amounts, clock)
+        device = _played(match(bundle, recordings), forecaster, time_s)
+        shown = _on_device(device, diary, time_s, amounts)
     else:
         situation = _situation(diary, time_s, amounts, glucose_mgdl)
         source = "sensor" if glucose_mgdl is None else "stick"
@@ -73,6 +76,7 @@ def forecast_predict(
         **_figures(shown, shown_units),
         "readings": _around(diary, time_s),
     }
+    result["cautions"][-1:-1] = _cautions(shown, meal, at, clock.local(time_s))
     if folder is not None:
         from .._report.forecast import render_meal  # Matplotlib is slow to load
 
@@ -112,26 +116,20 @@ def _situation(
 ) -> Situation:
     if diary is None:
         assert stick_mgdl is not None
-        return Past().describe(Situation(stick_mgdl, None, time_s), time_s, amounts)
+        return Past().describe(Situation(stick_mgdl, None, time_s), time_s, [[time_s, amounts, True]])
     if stick_mgdl is None:
         row = diary.latest_reading(time_s)
         if row is None:
             raise _stale(diary.clock_at(time_s), time_s, diary.glucose.time_s.tolist())
         if not diary.is_in_range(row):
             raise InputError(f"no forecast: {words.REFUSALS['out_of_range']}")
+        if diary.is_contradicted(row, time_s):
+            raise InputError(f"no forecast: {words.REFUSALS['contradicted']}, and give it with --glucose")
     return diary.situation(time_s, amounts, stick_mgdl)
 
 
-def _on_device(
-    recordings: list[Recording],
-    bundle: Bundle | None,
-    forecaster: Forecaster,
-    time_s: int,
-    amounts: dict[str, float],
-    clock: WallClock,
-) -> events.Forecast:
-    """The firmware itself is played up to the meal, and says what it would have said."""
-    matched = match(bundle, recordings)
+def _played(matched: Match, forecaster: Forecaster, time_s: int) -> Device:
+    """The firmware itself, up to the meal."""
     begun = [each for each in matched.recordings if each.sensor.time_s[0] <= time_s]
     recording, model = (begun or matched.recordings)[-1], matched.model()
     model.forecaster = forecaster
@@ -143,22 +141,40 @@ def _on_device(
     else:
         rows = [row for row in script(recording, 0) if row[0] <= time_s - (row[1] == feed.MEAL)]
         deque(feed.feed(device, rows), 0)
+    return device
+
+
+def _on_device(device: Device, diary: Diary, time_s: int, amounts: dict[str, float]) -> events.Forecast:
+    """The diary knows of food and insulin from other files and earlier sensors too."""
+    clock, skew_s = diary.clock_at(time_s), device.timeline.skew_s
+    device.intake.entries = [[at_s + skew_s, *rest] for at_s, *rest in diary.intake_before(time_s).entries]
     offset_s = int(clock.local_s(np.array([time_s]))[0]) - time_s
     out = device.handle(events.Meal(time_s, amounts, offset_s))
     shown = next(each for each in out if isinstance(each, events.Forecast))
     if shown.reason == "stale":
-        raise _stale(clock, time_s, recording.sensor.time_s.tolist())
+        raise _stale(clock, time_s, diary.glucose.time_s.tolist())
     if shown.reason:
         raise InputError(f"no forecast: {words.REFUSALS[shown.reason]}")
     return shown
 
 
 def _stale(clock: WallClock, time_s: int, readings_s: list[int]) -> InputError:
+    span = " to ".join(clock.text(each) for each in readings_s[:1] + readings_s[-1:])
+    span = f"the usable ones run from {span}" if span else "none is usable"
     return InputError(
         f"no forecast: no reading in the {LONGEST_GAP_S // 60} minutes before {clock.text(time_s)}; "
-        f"they run from {clock.text(readings_s[0])} to {clock.text(readings_s[-1])}. "
+        f"{span}. "
         "Give --glucose, or the meal's time with --at"
     )
+
+
+def _cautions(
+    shown: events.Forecast, meal: Mapping[str, float], at: datetime, local: datetime
+) -> Iterator[str]:
+    if shown.carbs_g > meal["carbs"] + 1e-6 or shown.bolus_u > meal.get("bolus", 0) + 1e-6:
+        yield "It includes food or insulin that the recording has from the last 30 minutes."
+    if at.tzinfo is None and local.tzinfo and local.utcoffset() != at.astimezone().utcoffset():
+        yield f"The time is on the recording's clock ({local:%Z}), not this computer's; see --tz."
 
 
 def _figures(shown: events.Forecast, units: Units) -> Result:

@@ -58,6 +58,11 @@ def report(
             for each, own in zip(recordings, estimates, strict=True)
         ]
         traces["corrected"] = trace_of(recordings, filled)
+    overlap = sum(int((~np.isnan(each.sensor.mgdl)).sum()) for each in recordings) - len(traces["raw"])
+    if overlap:
+        cautions.append(
+            f"Sensors overlap, and the first counts: {count(overlap, 'reading')} of another are left out."
+        )
     from_s = (traces["raw"].local_s.max() // DAY_S + 1 - days) * DAY_S if days else -np.inf
     traces = {key: each.rows(each.local_s >= from_s) for key, each in traces.items()}
     raw = traces["raw"]
@@ -144,5 +149,8 @@ def _cautions(
             sum(result[key]["time_in_ranges_pct"][band] for band in ("low", "very_low"))
             for key in ("raw", "corrected")
         ]
-        if below_pct[1] < below_pct[0] - _NOTABLE_PCT:
-            yield "The correction shows less time low than the sensor. Only a finger-stick rules a low out."
+        fewer = any(
+            result["corrected"][key] < result["raw"][key] for key in ("low_episodes", "very_low_episodes")
+        )
+        if fewer or below_pct[1] < below_pct[0] - _NOTABLE_PCT:
+            yield "The correction shows fewer lows than the sensor. Only a finger-stick rules a low out."

@@ -32,6 +32,7 @@ NOTICES = {
     "sensor_unfit": "This sensor does not meet the accuracy limit.",
     "channel_fault": "A channel is dead or saturated, so the range is wider.",
     "undone": "The last finger-stick was undone.",
+    "meal_undone": "The last meal entry was undone.",
     "nothing_to_undo": "There is nothing to undo.",
     "impossible_reading": "An impossible reading was ignored.",
     "impossible_stick": "An impossible finger-stick was ignored.",
@@ -116,10 +117,11 @@ def sentence(fields: Fields, units: Units) -> str:
 
 
 def _forecast(fields: Fields, units: Units) -> str:
+    if fields["reason"] == "undone":
+        return ""
     if fields["reason"]:
-        return (
-            f"Meal recorded. No forecast: {_forecast_text.REFUSALS.get(fields['reason'], fields['reason'])}."
-        )
+        why = _forecast_text.REFUSALS.get(fields["reason"], fields["reason"])
+        return f"The meal is recorded; do not enter it again. No forecast: {why}."
     meal = f"{fields['carbs']} g and {fields['bolus']} units, from {glucose(fields['start'], units)}."
     warnings = [_forecast_text.low_warning(number(fields["limit"]) or 0, units)] * (
         fields["low"] == "1"

@@ -2,6 +2,7 @@
 
 from math import exp
 
+from ..intake import SAME_MEAL_S
 from . import insulin
 from .absorption import Absorption
 
@@ -11,11 +12,8 @@ if TYPE_CHECKING:
 
 KNOTS_MIN = (5, 15, 30, 45, 60, 75, 90, 105, 120, 135, 150, 165, 180)
 TREND_MIN = (5, 15, 60)
-# Food and insulin this close to a meal are part of it.
-SAME_MEAL_S = 1800
 LONGEST_GAP_S = 1200
 
-_ENTRIES_KEPT = 24
 _PROFILE_DAYS = 14
 # An hour of the day with less data than this leans on the mean of all hours.
 _PROFILE_DOUBT_H = 2
@@ -40,15 +38,14 @@ class Situation:
 
 
 class Past:
-    """A person's recent food and insulin, and their usual glucose by hour. Times must not fall."""
+    """A person's usual glucose, by hour and over the last day. Times must not fall."""
 
     def __init__(self, saved: "list[Any] | None" = None) -> None:
-        saved = saved or [None, [], [0.0] * 25, [0.0] * 25]
+        saved = saved or [None, [0.0] * 25, [0.0] * 25]
         self._seen_s: int | None = saved[0]
-        self._entries: list[Any] = list(saved[1])
         # A mean and its weight for each hour of the day, then for the last day.
-        self._means_mgdl: list[float] = list(saved[2])
-        self._weights_h: list[float] = list(saved[3])
+        self._means_mgdl: list[float] = list(saved[1])
+        self._weights_h: list[float] = list(saved[2])
 
     def see(self, time_s: int, value_mgdl: float) -> None:
         gap_s = LONGEST_GAP_S if self._seen_s is None else time_s - self._seen_s
@@ -59,20 +56,9 @@ class Past:
             self._weights_h[at] = self._weights_h[at] * exp(-forgotten) + covered_h
             self._means_mgdl[at] += (value_mgdl - self._means_mgdl[at]) * covered_h / self._weights_h[at]
 
-    def note(self, time_s: int, amounts: dict[str, float]) -> None:
-        kept = [each for each in self._entries if time_s - each[0] < insulin.DURATION_MIN * 60]
-        kept.append([time_s, amounts])
-        if len(kept) > _ENTRIES_KEPT:
-            # A pump's many small doses must not push out a meal: the oldest joins the next.
-            older, newer = kept.pop(0)[1], dict(kept[0][1])
-            for name in ("carbs", "bolus"):
-                newer[name] = newer.get(name, 0.0) + older.get(name, 0.0)
-            kept[0] = [kept[0][0], newer]
-        self._entries = kept
-
-    def describe(self, situation: Situation, time_s: int, meal: dict[str, float]) -> Situation:
-        """Fills in the situation for a `meal` that has not been noted yet."""
-        for at_s, amounts in self._entries + [[time_s, meal]]:
+    def describe(self, situation: Situation, time_s: int, entries: "list[Any]") -> Situation:
+        """Fills in the situation from the `entries` of an Intake, the meal among them."""
+        for at_s, amounts, _ in entries:
             age_min, food = (time_s - at_s) / 60, Absorption(amounts)
             if time_s - at_s <= SAME_MEAL_S:
                 for name in situation.amounts:
@@ -88,7 +74,7 @@ class Past:
         return situation
 
     def save(self) -> "list[Any]":
-        return [self._seen_s, self._entries, list(self._means_mgdl), list(self._weights_h)]
+        return [self._seen_s, list(self._means_mgdl), list(self._weights_h)]
 
     def _usual_mgdl(self, time_s: int) -> float:
         means, weights = self._means_mgdl, self._weights_h

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pgms_device.forecast.absorption import TYPICAL
 from pgms_device.forecast.forecaster import INPUT_COUNTS, RANGE_OFFSET_MGDL, balance_mgdl, inputs
 from pgms_device.forecast.past import KNOTS_MIN, Situation
 from pgms_device.glucose import FORECAST_MIN_MGDL
@@ -81,9 +82,9 @@ def _frame(meals: Sequence[Meal], everyones: Sequence[Meal]) -> Spec:
     usual = [round(float(np.mean([each.amounts[name] for each in own])), 3) for name in ("carbs", "bolus")]
     usual = [max(each, 0.01) for each in usual]
     columns = {name: [each.amounts[name] for each in own] for name in _SPANNED}
-    spans = {name: _span(values) for name, values in columns.items() if max(values)}
+    spans = {name: _span(values) for name, values in columns.items()}
     for name in spans.keys() - {"carbs", "bolus"}:
-        spans[name][0] = 0  # leaving a nutrient out is no unusual meal
+        spans[name] = [0, max(spans[name][1], 2 * TYPICAL[name])]  # a diary may leave these out
     spans["glucose"] = _span([meal.situation.start_mgdl for meal in everyones])
     least_mgdl, most_mgdl = _span([balance_mgdl(each, usual) for each in own])
     # A few meals have not shown a person's whole span yet.

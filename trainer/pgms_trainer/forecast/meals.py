@@ -8,16 +8,17 @@ import numpy as np
 
 from pgms_device.context import FOODS
 from pgms_device.events import FORECAST_STEP_MIN
+from pgms_device.forecast.outlook import STICK_FRESH_S, contradicts
 from pgms_device.forecast.past import (
     KNOTS_MIN,
     LONGEST_GAP_S,
-    SAME_MEAL_S,
     TREND_MIN,
     Past,
     Situation,
     changes_mgdl,
 )
 from pgms_device.glucose import HI
+from pgms_device.intake import KEPT_S, SAME_MEAL_S, Intake
 from pgms_device.settings import Settings
 
 from ..recording import Floats, Ints, Recording, Series, WallClock
@@ -53,8 +54,9 @@ class Diary:
         self.glucose = joined.rows(np.diff(joined.time_s, prepend=joined.time_s[:1] - 1) > 0)
         rows = [row for each in recordings for row in each.diary]
         self.entries = _added_up(rows)
+        self._entry_s = np.array([time_s for time_s, _ in self.entries])
         self._basal_s = np.sort([time_s for time_s, amounts in rows if amounts.get("basal")])
-        self._past, self._seen, self._noted = Past(), 0, 0
+        self._past, self._seen = Past(), 0
 
     def clock_at(self, time_s: int) -> WallClock:
         begun = [each for each in self._recordings if len(each.sensor) and each.sensor.time_s[0] <= time_s]
@@ -70,35 +72,44 @@ class Diary:
         sent = (each.sent_mgdl[each.sensor.time_s == self.glucose.time_s[row]] for each in self._recordings)
         return bool(Settings()["sensor_floor_mgdl"] < np.concatenate(list(sent))[0] < HI)
 
+    def intake_before(self, time_s: int) -> Intake:
+        intake = Intake()
+        for entry in self.entries[_within(self._entry_s, time_s - KEPT_S, time_s - 1)]:
+            intake.note(*entry)
+        return intake
+
+    def is_contradicted(self, row: int, time_s: int) -> bool:
+        """By the latest finger-stick, if that is fresh."""
+        sticks = reduce(Series.joined, (each.sticks for each in self._recordings))
+        fresh_mgdl = sticks.mgdl[_within(sticks.time_s, time_s - STICK_FRESH_S, time_s)].tolist()
+        return bool(fresh_mgdl) and contradicts(float(self.glucose.mgdl[row]), fresh_mgdl[-1])
+
     def situation(self, time_s: int, meal: dict[str, float], stick_mgdl: float | None = None) -> Situation:
         """From the latest reading, or from a finger-stick. Times must rise from call to call."""
         glucose, until = self.glucose, int(np.searchsorted(self.glucose.time_s, time_s, side="right"))
         for reading in Series(glucose.time_s[self._seen : until], glucose.mgdl[self._seen : until]):
             self._past.see(*reading)
         self._seen = until
-        while self._noted < len(self.entries) and self.entries[self._noted][0] < time_s:
-            self._past.note(*self.entries[self._noted])
-            self._noted += 1
+        entries = [*self.intake_before(time_s).entries, [time_s, meal, True]]
         local_s = int(self.clock_at(time_s).local_s(np.array([time_s]))[0])
         if stick_mgdl is not None:
-            return self._past.describe(Situation(stick_mgdl, None, local_s), time_s, meal)
+            return self._past.describe(Situation(stick_mgdl, None, local_s), time_s, entries)
         first = np.searchsorted(glucose.time_s, time_s - 60 * TREND_MIN[-1] - 2 * LONGEST_GAP_S)
         recent = list(Series(glucose.time_s[first:until], glucose.mgdl[first:until]))
-        return self._past.describe(Situation(recent[-1][1], changes_mgdl(recent), local_s), time_s, meal)
+        return self._past.describe(Situation(recent[-1][1], changes_mgdl(recent), local_s), time_s, entries)
 
     def meals(self) -> list[Meal]:
         """Those with an unbroken curve, in time order."""
         eaten = [(time_s, amounts) for time_s, amounts in self.entries if amounts.keys() & set(FOODS)]
         eaten_s = np.array([time_s for time_s, _ in eaten])
-        entry_s = np.array([time_s for time_s, _ in self.entries])
         bolus_u = np.array([amounts.get("bolus", 0.0) for _, amounts in self.entries])
-        self._past, self._seen, self._noted = Past(), 0, 0
+        self._past, self._seen = Past(), 0
         found = []
         for time_s, amounts in eaten:
             truth_mgdl = self._curve(time_s)
             if truth_mgdl is None or "carbs" not in amounts:
                 continue
-            later_u = float(bolus_u[_within(entry_s, time_s, time_s + SAME_MEAL_S)].sum())
+            later_u = float(bolus_u[_within(self._entry_s, time_s, time_s + SAME_MEAL_S)].sum())
             situation = self.situation(time_s, amounts | {"bolus": later_u})
             alone = len(eaten_s[_within(eaten_s, time_s - _APART_S, time_s + _APART_S)]) == 1
             usable = alone and amounts["carbs"] >= LEAST_CARBS_G and situation.amounts["bolus"] > 0

@@ -137,9 +137,11 @@ class Assembler:
         spare = np.array([row.spare for row in rows])
         sensor = self._glucose("sensor", numbers, [row.sensor for row in rows])
         sticks = self._glucose("reference", numbers, [row.reference for row in rows])
-        if (~np.isnan(sensor) & ~spare).any():
-            self._passed["scans, which repeat the stored readings"] += int((~np.isnan(sensor) & spare).sum())
-            sensor[spare] = np.nan
+        if spare.any() and (stored := np.flatnonzero(~np.isnan(sensor) & ~spare).tolist()):
+            last = max(group.moments[at] for at in stored)  # a scan after that is the only news
+            repeats = ~np.isnan(sensor) & spare & np.array([moment <= last for moment in group.moments])
+            self._passed["scans, which repeat the stored readings"] += int(repeats.sum())
+            sensor[repeats] = np.nan
         if not layout.timed:
             whole = ~np.isnan(sensor) & ~np.isnan(sticks)
             sensor, sticks = np.where(whole, sensor, np.nan), np.where(whole, sticks, np.nan)

@@ -149,10 +149,17 @@ class _Splitter:
                 self._take_reading(each.time_s + device.timeline.skew_s, record[3])
             elif isinstance(each, events.Pair | events.Unpaired):
                 self._take_stick(each, record, place)
+            elif isinstance(each, events.Notice) and each.code == "meal_undone":
+                self._drop_last_meal(place)
             elif isinstance(each, events.Notice) and each.code == "undone" and self._last_stick:
                 self.runs[-1].sticks.remove(self._last_stick)
                 self._notes.append(f"{self._last_stick.place}: a finger-stick that was undone; left out")
                 self._last_stick = None
+
+    def _drop_last_meal(self, place: str) -> None:
+        for diary in [run.diary for run in self.runs if run.diary][-1:]:
+            diary.pop()
+            self._notes.append(f"{place}: a meal that was undone; left out")
 
     def _take_reading(self, time_s: int, value: Any) -> None:
         run, timeline = self.runs[-1], self._device.timeline
@@ -211,6 +218,7 @@ def _recording(
         clock,
         person_stated=False,
         journal=journal,
+        from_device=True,
         context=context,
         diary=diary,
         channels=_channels(sensor.time_s, run.channels),

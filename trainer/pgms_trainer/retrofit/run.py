@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pgms_device.alerts import Alerts
 from pgms_device.calibration import DOUBT_TAU_S, Belief, Calibration, discount, is_wild
-from pgms_device.glucose import HI, LO, METER_MAX_MGDL
+from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
 from pgms_device.model import Model
 from pgms_device.session import SHOWN_FROM_MGDL, show
 from pgms_device.settings import Settings
@@ -95,6 +95,7 @@ class Run:
                 f"the finger-stick of {stick:.0f} mg/dL at {when} is too far from the expected "
                 f"{expected:.0f} to believe without a repeat, and is not used"
             )
+        yield from self._unused_lows()
         if np.isnan(self.recording.raw_mgdl).all():
             yield "no finger-stick anchors its raw signal, so it has no values"
         elif not used:
@@ -103,6 +104,18 @@ class Run:
             yield "too few finger-sticks, or too close together, for a drift: it gets a constant offset"
         elif used < lines.LEAST_FOR_DRIFT:
             yield f"only {('one finger-stick is', 'two finger-sticks are')[used - 1]} usable, so it is rough"
+
+    def _unused_lows(self) -> Iterator[str]:
+        sticks, reading = self.recording.sticks, self.recording.reading_of_stick
+        unused = (
+            self.given & (sticks.mgdl < self._settings["low_mgdl"]) & ((reading < 0) | (sticks.mgdl == LO))
+        )
+        for time_s, stick_mgdl in sticks.rows(unused):
+            value, why = (
+                ("LO", "has no number") if stick_mgdl == LO else (f"{stick_mgdl:.0f} mg/dL", "has no reading")
+            )
+            when = self.recording.clock.text(time_s)
+            yield f"the low finger-stick of {value} at {when} {why}, so it corrects nothing"
 
     def _terms(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
         terms = [self._calibration.terms(self._samples[row]) for row in rows.tolist()]
@@ -139,9 +152,12 @@ class Run:
         return prior_log + mean, np.sqrt(variance + noise)
 
     def _doubts(self) -> Floats:
-        """How much lower and higher each reading is if a wild finger-stick was right."""
-        doubts, rows = np.zeros((2, len(self._age_s))), self._rows[self._wild]
-        misses = np.log(self._stick_mgdl[self._wild]) - self._beliefs(rows)[0]
+        """How much lower and higher each reading is if a wild finger-stick, or a LO, was right."""
+        reading = self.recording.reading_of_stick
+        at_lo = reading[self.given & (self.recording.sticks.mgdl == LO) & (reading >= 0)]
+        doubts, rows = np.zeros((2, len(self._age_s))), np.concatenate([self._rows[self._wild], at_lo])
+        sticks_mgdl = np.concatenate([self._stick_mgdl[self._wild], np.full(len(at_lo), METER_MIN_MGDL)])
+        misses = np.log(sticks_mgdl) - self._beliefs(rows)[0]
         for age_s, miss in zip(self._age_s[rows].tolist(), misses.tolist(), strict=True):
             near, side = slice(None), doubts[int(miss > 0)]
             fading = 1.0  # with no other finger-stick, the doubt is about the whole run

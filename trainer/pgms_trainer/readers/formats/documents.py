@@ -12,6 +12,7 @@ from pgms_device.glucose import MGDL_PER_MMOLL
 
 from ...errors import InputError
 from ...recording import EPOCH
+from ...writers import CORRECTED_DEVICE
 from ..cells import parse_glucose, parse_number, parse_time, quoted
 from ..grid import MOST_ROWS
 from ..table import Layout, ReadOptions, Row, Table
@@ -65,6 +66,8 @@ def _nightscout(item: Item, options: ReadOptions) -> Row | str:
     kind = item.get("type")
     if "eventType" in item or ("created_at" in item and "sgv" not in item and "mbg" not in item):
         return _treatment(item, options)
+    if item.get("device") == CORRECTED_DEVICE:
+        return "values that PGMS has corrected already"
     if kind == "cal" or (item.get("sgv") is None and item.get("mbg") is None):
         return "entries with no glucose value"
     time = _local(_entry_moment(item), item.get("utcOffset"), options.zone)

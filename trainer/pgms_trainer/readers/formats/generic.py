@@ -48,6 +48,8 @@ _HEADINGS = {
 }
 _EITHER = ("glucose", "glukose", "glucosa", "glycémie")
 _SPELLINGS = {"fiber": "fibre", "carbohydrate": "carbs", "carbohydrates": "carbs", "kcal": "calories"}
+_RUN_SUFFIX = re.compile(r"( (sensor|day) \d+|_\d+_\d{8})$")
+_VIRTUAL = re.compile(r"virtual-\d+-\d+")
 # What `readings.csv` adds, and what tells people apart, is never context.
 _NO_CONTEXT = re.compile(
     r"given|estimate|lower|upper|index|unnamed.*|(.*_)?(id|serial|birth|dob|name|phone|mrn|patient|subject)(_.*)?"
@@ -91,6 +93,8 @@ def _layout(header: Header, columns: dict[str, int]) -> Layout | None:
     two_cells = "date" in columns and "time" in columns
     when = clock if "time" in columns else day
     labelled = bool({"person", "recording", "synthetic"} & columns.keys())
+    # A readings.csv has no other labels than its recordings' names.
+    is_result = header.has("recording", "given", "estimate") and "person" not in columns
     known_labels: dict[tuple[object, ...], tuple[str, str]] = {}
 
     def row(cells: Cells) -> Row:
@@ -99,7 +103,11 @@ def _layout(header: Header, columns: dict[str, int]) -> Layout | None:
             key = person(cells), recording(cells), synthetic(cells)
             if key not in known_labels:
                 known_labels[key] = from_cell(text_of(key[0])), from_cell(text_of(key[1]))
-                if text_of(key[2]).lower() in ("1", "1.0", "true", "yes"):
+                if is_result:
+                    known_labels[key] = _RUN_SUFFIX.sub("", known_labels[key][1]), known_labels[key][1]
+                if text_of(key[2]).lower() in ("1", "1.0", "true", "yes") or (
+                    is_result and _VIRTUAL.match(text_of(key[1]))
+                ):
                     layout.synthetic.add(known_labels[key])
             labels = known_labels[key]
         time = joined_time(day(cells), clock(cells)) if two_cells else when(cells)

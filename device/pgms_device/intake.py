@@ -1,0 +1,40 @@
+"""The last hours' food and insulin. Kept with no forecaster too, so that one added later misses none."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+KEPT_S = 6 * 3600
+# Food and insulin this close to a meal are part of it.
+SAME_MEAL_S = 1800
+
+_ENTRIES_KEPT = 24
+
+
+class Intake:
+    """An entry is its steady time, its amounts, and whether the clock was trusted then."""
+
+    def __init__(self, entries: "list[Any] | None" = None) -> None:
+        self.entries: list[Any] = entries or []
+
+    def note(self, time_s: int, amounts: dict[str, float], trusted: bool = True) -> None:
+        kept = [each for each in self.entries if time_s - each[0] < KEPT_S] + [[time_s, amounts, trusted]]
+        if len(kept) > _ENTRIES_KEPT:
+            # A pump's many small doses must not push out a meal: the oldest joins the next.
+            older, newer = kept.pop(0)[1], dict(kept[0][1])
+            for name in ("carbs", "bolus"):
+                newer[name] = newer.get(name, 0.0) + older.get(name, 0.0)
+            kept[0] = [kept[0][0], newer, kept[0][2]]
+        self.entries = kept
+
+    def is_recent(self, time_s: int) -> bool:
+        return bool(self.entries) and time_s - self.entries[-1][0] <= SAME_MEAL_S
+
+    def take_back(self) -> dict[str, float]:
+        amounts: dict[str, float] = self.entries[-1][1]
+        self.entries = self.entries[:-1]
+        return amounts
+
+    def set_clock(self, jump_s: int) -> None:
+        """The time that was lost came before whatever was entered on an unset clock."""
+        self.entries = [[at_s + jump_s * (not known), amounts, True] for at_s, amounts, known in self.entries]
