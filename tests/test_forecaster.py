@@ -219,7 +219,7 @@ def test_the_command_draws_a_chart_and_says_that_it_is_not_for_dosing(forecastin
     ]
     shown = run_pgms(*arguments, "--glucose", 3.5, "--units", "mmol/L", "--out", tmp_path).stdout
     for text in (shown, (tmp_path / "report.html").read_text()):
-        assert "not for dosing" in text and "dips under 3.9 mmol/L" in text
+        assert "not for dosing" in text and "LOW at the start: under 3.9 mmol/L" in text
     assert "•••" in shown and json.loads((tmp_path / "figures.json").read_text())["start_mgdl"] == 63.1
 
 

@@ -18,14 +18,17 @@ REFUSALS = {
 }
 _OUTSIDE = {"carbs": "carbohydrate", "glucose": "present glucose", "balance": "balance of food and insulin"}
 _STANDING = {
-    "population": "It is for people in general, and not trained on you.",
-    "few_meals": "It was trained on very few of your meals.",
-    "synthetic": "It was trained on synthetic data, and describes no real person.",
+    "population": "It is not trained on you.",
+    "few_meals": "It knows very few of your meals.",
+    "synthetic": "Its training data is synthetic.",
 }
 
 
-def low_warning(limit_mgdl: float, units: Units) -> str:
-    return f"Its range dips under {units.text(limit_mgdl)} {units.name}: watch for a low."
+def low_warning(start_mgdl: float, limit_mgdl: float, units: Units) -> str:
+    limit = f"{units.text(limit_mgdl)} {units.name}"
+    if start_mgdl < limit_mgdl:
+        return f"Glucose is LOW at the start: under {limit}."
+    return f"Its range dips under {limit}: watch for a low."
 
 
 def cautions(codes: Iterable[str]) -> list[str]:

@@ -25,7 +25,7 @@ class Units:
 
 def units_of(name: str) -> Units:
     for units in (Units("mg/dL", 1, 0), Units("mmol/L", 1 / MGDL_PER_MMOLL, 1)):
-        if name.lower() == units.name.lower():
+        if name.lower() in (units.name.lower(), units.name.lower().split("/")[0]):
             return units
     raise InputError(f"units must be mg/dL or mmol/L, not {name!r}")
 
@@ -37,6 +37,7 @@ def glucose_axis(plot: Any, x_limits: list[float], values_mgdl: list[float], uni
     plot.plot(x_limits, [ticks_mgdl[0]] * 2, marker="-", color="red")
     plot.xlim(*x_limits)
     plot.ylim(30, top_mgdl)
+    ticks_mgdl.reverse()  # where labels share a row the last one shows, and that must be the low limit
     plot.yticks(ticks_mgdl, [units.text(each) for each in ticks_mgdl])
 
 

@@ -191,17 +191,19 @@ def _stick(words: list[str]) -> tuple[float, int]:
     text, scale, ago_s = words[0].upper(), 1.0, 0
     for word in words[1:]:
         word = word.lower()
-        if word in ("mmol/l", "mg/dl"):
-            scale = MGDL_PER_MMOLL if word == "mmol/l" else 1
+        if word in ("mmol/l", "mmol", "mg/dl"):
+            scale = 1 if word == "mg/dl" else MGDL_PER_MMOLL
         elif word.startswith("ago=") and word[4:].isdigit() and int(word[4:]) <= 1440:
             ago_s = int(word[4:]) * 60
         else:
             raise ValueError
     if text in ("LO", "LOW", "HI", "HIGH"):
         return LO if text[0] == "L" else HI, ago_s
-    value_mgdl = decimal(text.replace(",", ".")) * scale
+    value_mgdl = decimal(words[0].replace(",", ".")) * scale
     if not METER_MIN_MGDL <= round(value_mgdl) <= METER_MAX_MGDL:
-        raise ValueError("a finger-stick is 20 to 600 mg/dL, LO or HI; or give its unit, as in 6.2 mmol/L")
+        raise ValueError(
+            "a finger-stick is 20 to 600 mg/dL, 1.1 to 33.3 mmol/L, LO or HI; is the unit right?"
+        )
     return min(max(value_mgdl, METER_MIN_MGDL), METER_MAX_MGDL), ago_s
 
 
@@ -209,9 +211,10 @@ def _meal(words: list[str]) -> dict[str, float]:
     meal = {}
     for word in words:
         name, text = word.lower().split("=", 1) if "=" in word else ("carbs", word)
+        name = name.replace("fiber", "fibre")
         if name in meal or name not in MEAL_LIMITS:
-            raise ValueError
-        meal[name] = decimal(text.replace(",", "."))
+            raise ValueError(word[:20] + " does not fit; give " + USAGE["meal"])
+        meal[name] = decimal(text.replace(",", ".").rstrip("gu") or text)
     if "carbs" not in meal and "bolus" not in meal:
         raise ValueError
     meal["carbs"] = meal.get("carbs", 0.0)

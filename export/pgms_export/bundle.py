@@ -98,8 +98,9 @@ class Bundle:
 def load(folder: Path) -> Bundle:
     path = folder / BUNDLE.name
     if not path.is_file():
-        cause = f"it has no {BUNDLE.name}" if folder.exists() else "no such folder"
-        raise InputError(f"{folder}: not a bundle ({cause}); `pgms train` makes one")
+        cause = f"it has no {BUNDLE.name}" if folder.is_dir() else "no such folder"
+        advice = nearby_advice(folder, BUNDLE.name) or "`pgms train` makes one"
+        raise InputError(f"{folder}: not a bundle ({cause}); {advice}")
     try:
         bundle = Bundle(*BUNDLE.load(folder))
         bundle.model()
@@ -107,6 +108,12 @@ def load(folder: Path) -> Bundle:
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: not a valid manifest ({error})") from error
     return bundle
+
+
+def nearby_advice(given: Path, name: str) -> str:
+    """For someone who named the manifest itself, or the folder above."""
+    near = [given.parent / name] if given.is_file() else sorted(given.glob(f"*/{name}"))
+    return next((f"did you mean {path.parent}?" for path in near if path.exists()), "")
 
 
 def load_folder(folder: Path | None) -> "tuple[Bundle | None, forecaster.StoredForecaster | None]":

@@ -1,6 +1,7 @@
 """The files that a board needs: the firmware as bytecode, the table and a configuration."""
 
 import json
+import re
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -43,6 +44,12 @@ def bytecode(drivers: set[str], forecast: bool = False) -> dict[str, bytes]:
     return compiled(sources, package.parent)
 
 
+def _lean(source: str) -> str:
+    """The same program on the same lines, in a form that lets mpy-cross keep needless names off the heap."""
+    source = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:$", "\nif False:", source)
+    return re.sub(r"(?m)^(_[A-Z][A-Z0-9_]*) = (-?\d[\dxA-Fa-f *]*)$", r"\1 = const(\2)", source)
+
+
 def compiled(sources: list[Path], root: Path) -> dict[str, bytes]:
     try:
         import mpy_cross
@@ -52,7 +59,12 @@ def compiled(sources: list[Path], root: Path) -> dict[str, bytes]:
     def one(source: Path) -> tuple[str, bytes]:
         name = source.relative_to(root).with_suffix(".mpy").as_posix()
         target = Path(folder) / name.replace("/", ".")
-        process = mpy_cross.run("-s", source.name, "-o", str(target), str(source), stderr=subprocess.PIPE)
+        lean = target.with_suffix(".py")
+        lean.write_text(_lean(source.read_text("utf-8")), "utf-8")
+        # -O3 drops line numbers, which take heap; a traceback still names each function.
+        process = mpy_cross.run(
+            "-O3", "-s", source.name, "-o", str(target), str(lean), stderr=subprocess.PIPE
+        )
         complaint = process.communicate()[1].decode(errors="replace")
         if process.returncode or target.read_bytes()[1] != BYTECODE_VERSION:
             raise PgmsError(

@@ -16,7 +16,7 @@ from pgms_trainer.recording import Recording
 from .._text import count, units_of
 from .arguments import Place, log, zone_of
 
-_NOTES_LOGGED = 10
+_NOTES_LOGGED = 5
 _NAMES_SHOWN = 12
 
 
@@ -156,7 +156,7 @@ def _log_read(dataset: readers.Dataset) -> None:
         log.info("Finger-sticks go in a column named reference")
     if sticks > pairs and len(recordings[0].sensor):
         log.info(
-            "Not scored: %s, LO, HI or with no reading just before", count(sticks - pairs, "finger-stick")
+            "Cannot be scored: %s (LO, HI, or no reading just before)", count(sticks - pairs, "finger-stick")
         )
     if dataset.skipped:
         names = ", ".join(name for name, _ in Counter(path.name for path in dataset.skipped).most_common(3))
@@ -165,7 +165,7 @@ def _log_read(dataset: readers.Dataset) -> None:
         for number, note in enumerate(notes):
             (say if number < _NOTES_LOGGED else log.debug)("%s", note)
         if len(notes) > _NOTES_LOGGED:
-            say("%d more were left out; --verbose lists them", len(notes) - _NOTES_LOGGED)
+            say("...and %d more like those; --verbose lists them", len(notes) - _NOTES_LOGGED)
 
 
 def _extras(recordings: list[Recording]) -> Iterator[str]:

@@ -80,7 +80,7 @@ def flash(
         )
         if link.replaces_users_main:
             log.warning("Your own main.py is kept on the board as %s", installer.USERS_MAIN)
-    status = _confirm(place, bundle, settings or {}, link.old_slot)
+    status = _confirm(place, bundle, settings or {}, link.old_slot, platform != link.platform)
     return _facts(bundle, choices) | {"port": place, "micropython": link.version, **status}
 
 
@@ -117,13 +117,17 @@ def _facts(bundle: Bundle | None, choices: dict[str, Any]) -> Result:
     return {"bundle": bundle.hash if bundle else "starter", "forecaster": "forecaster" in choices, **facts}
 
 
-def _confirm(place: str, bundle: Bundle | None, settings: Mapping[str, int], old_slot: str | None) -> Result:
+def _confirm(
+    place: str, bundle: Bundle | None, settings: Mapping[str, int], old_slot: str | None, virtual: bool
+) -> Result:
     log.info("Restarting")
     deadline_s = time.monotonic() + _START_UP_S
     while time.monotonic() < deadline_s:
         time.sleep(1)  # the port vanishes and comes back
         with suppress(Disconnected), Client(place) as client:
-            client.ask(time_command())
+            # Simulated time runs ahead of this computer's.
+            if not (virtual and parse(client.ask("time")[0])["trusted"] == "1"):
+                client.ask(time_command())
             for name, value in settings.items():
                 client.ask(f"set {name} {value}")
             status = parse(client.ask("status")[0])

@@ -13,7 +13,8 @@ from pgms_device.forecast.forecaster import Forecaster
 from pgms_device.forecast.past import LONGEST_GAP_S, Past, Situation
 from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL, forecast_mgdl, is_number, to_text
 from pgms_device.settings import Settings
-from pgms_export.bundle import load_folder
+from pgms_export.bundle import load_folder, nearby_advice
+from pgms_export.forecaster import FORECASTER
 from pgms_sim import feed
 from pgms_sim.replay import script
 from pgms_trainer.errors import InputError
@@ -25,10 +26,11 @@ from .._text import Units, units_of
 from .arguments import Place, Result
 from .correction import as_shown, needs_correcting
 from .data import Data, data_of, one_person, timed_recordings
-from .models import Match, match
+from .models import Match, journal_cautions, match
 from .results import output_folder, write_results
 
 _SHOWN_BEFORE_S = 3600
+_LARGEST_MMOLL = 33.3
 _YEARS = range(1971, 2200)
 
 
@@ -53,9 +55,11 @@ def forecast_predict(
     at = at or datetime.now().astimezone()
     if at.year not in _YEARS:
         raise InputError(f"--at must be from {_YEARS[0]} to {_YEARS[-1]}")
+    if not (Path(model) / FORECASTER.name).exists():
+        advice = nearby_advice(Path(model), FORECASTER.name) or "`pgms forecast train` makes one"
+        raise InputError(f"{model}: holds no forecaster; {advice}")
     bundle, stored = load_folder(Path(model))
-    if stored is None:
-        raise InputError(f"{model}: holds no forecaster; `pgms forecast train DATA --out {model}` adds one")
+    assert stored is not None
     data = None if data is None else data_of(data)
     folder, forecaster = output_folder(out, data), stored.forecaster("onnx")
     recordings = [] if data is None else one_person(timed_recordings(data))
@@ -76,7 +80,14 @@ def forecast_predict(
         **_figures(shown, shown_units),
         "readings": _around(diary, time_s),
     }
-    result["cautions"][-1:-1] = _cautions(shown, meal, at, clock.local(time_s))
+    cautions = [*_cautions(shown, meal, at, clock.local(time_s)), *journal_cautions(recordings, bundle)]
+    if glucose_mgdl is not None and glucose_mgdl <= _LARGEST_MMOLL and shown_units.name == "mg/dL":
+        cautions.append("If that value was in mmol/L, give --units mmol/L.")
+    if recordings and not any(each.sensor.time_s[-1] >= time_s - LONGEST_GAP_S for each in recordings):
+        cautions.append("The recording ends before this meal, so it may lack earlier food and insulin.")
+    if (stored.manifest.get("trained_on") or {}).get("own_meals"):
+        cautions.append("This is one person's own forecaster; for anyone else, train without --person.")
+    result["cautions"][-1:-1] = cautions
     if folder is not None:
         from .._report.forecast import render_meal  # Matplotlib is slow to load
 
@@ -95,10 +106,8 @@ def _checked(meal: Mapping[str, float], glucose_mgdl: float | None, data: object
         raise InputError(
             "give the present glucose with --glucose, or a recording that reaches up to the meal"
         )
-    if glucose_mgdl is not None and not METER_MIN_MGDL <= glucose_mgdl <= METER_MAX_MGDL:
-        raise InputError(
-            f"glucose is from {METER_MIN_MGDL} to {METER_MAX_MGDL} mg/dL; for mmol/L, give --units mmol/L"
-        )
+    if glucose_mgdl is not None and not METER_MIN_MGDL - 0.5 <= glucose_mgdl <= METER_MAX_MGDL:
+        raise InputError("glucose is 20 to 600 mg/dL, or 1.1 to 33.3 mmol/L; --units says which you gave")
     return dict(meal)
 
 
@@ -190,7 +199,7 @@ def _figures(shown: events.Forecast, units: Units) -> Result:
         "bolus_u": shown.bolus_u,
         "low_warning": shown.low,
         "flags": shown.cautions,
-        "cautions": [words.low_warning(shown.low_mgdl, units)] * shown.low
+        "cautions": [words.low_warning(shown.start_mgdl, shown.low_mgdl, units)] * shown.low
         + [*words.cautions(shown.cautions), words.NOT_FOR_DOSING],
         "curve": [
             {"minutes": minutes, **dict(zip(names, map(value, row), strict=True))}

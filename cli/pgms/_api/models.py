@@ -53,6 +53,14 @@ class Match:
         return cautions + [NO_SKILL] * bool(self.bundle and self.bundle.shows_no_skill)
 
 
+def journal_cautions(recordings: list[Recording], bundle: Bundle | None) -> list[str]:
+    recorded = {name for each in recordings if each.journal for name in each.journal.bundles}
+    names = ", ".join(sorted(name[:12] for name in recorded - {bundle.hash if bundle else "starter"}))
+    return [
+        f"The journal was recorded with {names}, so the device showed other estimates; see --model."
+    ] * bool(names)
+
+
 def bundle_at(model: Place | None) -> Bundle | None:
     return None if model is None else load_folder(Path(model))[0]
 

@@ -53,7 +53,9 @@ def devices(
             "Simulating %s. In two other terminals:",
             ", ".join(f"a {role} ({name})" for role, name in rig.names.items()),
         )
-        log.info("  pgms run %s", folder / "pgms.toml")
+        log.info(
+            "  pgms run %s    # --model BUNDLE adds a model, and its meal forecasts", folder / "pgms.toml"
+        )
         log.info("  pgms monitor --port %s", folder / "state")
         _play(rig, stop)
 
@@ -88,7 +90,11 @@ def board(
                 folder / "port",
                 folder / "screen.png",
             )
-            log.info("  pgms flash --port %s%s", folder / "port", f" --meter {meter}" if meter else "")
+            log.info(
+                "  pgms flash --port %s%s    # --model BUNDLE adds a model",
+                folder / "port",
+                f" --meter {meter}" if meter else "",
+            )
             log.info("  pgms monitor --port %s", folder / "port")
             log.info("Here, b and Enter presses its button; p and Enter cuts its power for a moment")
             _play(rig, stop)

@@ -17,7 +17,7 @@ from pgms_trainer.files import write_atomically
 from .._text import units_of
 from .arguments import Place, Progress, Result, seconds_of, settings_of, tracked
 from .data import Data, data_of, recordings_of
-from .models import Match, bundle_at, match
+from .models import Match, bundle_at, journal_cautions, match
 from .results import output_folder, publish
 
 
@@ -69,12 +69,7 @@ def simulate(
         "cautions": matched.cautions(),
     }
     facts["method"] += " in MicroPython" if runtime == "micropython" else ""
-    others = {name for each in journals for name in each.bundles} - {bundle.hash if bundle else "starter"}
-    if others:
-        names = ", ".join(sorted(name[:12] for name in others))
-        facts["cautions"].append(
-            f"The journal was recorded with {names}, so the device showed other estimates."
-        )
+    facts["cautions"] += journal_cautions(recordings, bundle) if journals else []
     return publish(study, "Replay", facts, folder, shown_units)
 
 

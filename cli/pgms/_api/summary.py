@@ -16,7 +16,7 @@ from .._text import SYNTHETIC, count, units_of
 from .arguments import Place, Progress, Result, tracked
 from .correction import in_hindsight, live, settings_for
 from .data import Data, data_of, one_person, timed_recordings
-from .models import bundle_at, match
+from .models import bundle_at, journal_cautions, match
 from .results import output_folder, write_results
 
 _ENOUGH_DAYS, _ENOUGH_COVERAGE_PCT = 14, 70
@@ -100,6 +100,7 @@ def _corrected(
     how, cautions = f"with {matched.title} and {count(pairs, 'finger-stick')}", matched.cautions()
     if not retrofit:
         played, how = live(matched), f"as the device would have shown them, {how}"
+        cautions += journal_cautions(recordings, matched.bundle)
         if (share := np.concatenate([each.provisional for each in played]).mean()) >= _MUCH:
             cautions.append(
                 f"{100 * share:.0f} % of the corrected values are provisional: the finger-sticks are few, or "

@@ -123,7 +123,8 @@ def _forecast(fields: Fields, units: Units) -> str:
         why = _forecast_text.REFUSALS.get(fields["reason"], fields["reason"])
         return f"The meal is recorded; do not enter it again. No forecast: {why}."
     meal = f"{fields['carbs']} g and {fields['bolus']} units, from {glucose(fields['start'], units)}."
-    warnings = [_forecast_text.low_warning(number(fields["limit"]) or 0, units)] * (
+    start_mgdl, limit_mgdl = (number(fields[name]) or 0 for name in ("start", "limit"))
+    warnings = [_forecast_text.low_warning(start_mgdl, limit_mgdl, units)] * (
         fields["low"] == "1"
     ) + _forecast_text.cautions(fields["cautions"].split(","))
     return " ".join([meal, _forecast_text.NOT_FOR_DOSING, *warnings])

@@ -19,6 +19,7 @@ from .ports import UartPort, UsbPort
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
 STATE = "/pgms/state"
@@ -30,9 +31,24 @@ _SEGMENT_BYTES = 24 * 1024
 _JOURNAL_BYTES = 512 * 1024
 # A flash write blocks interrupts, and a UART holds 32 bytes: writes wait for an exchange to end.
 _BATCH_MS = 3000
+_OPEN_FILE_BYTES = 1536
 _TURN_MS = 10
 _TIDY_MS = 200
 _CHECK_PARTS_MS = 60000
+
+
+class _RoomyFolder(Folder):
+    """An open file needs a wide gap in the heap, which a crowded one may lack. This keeps one ready."""
+
+    _room: bytearray | None = None
+
+    def append(self, name: str, pieces: "Iterable[bytes]") -> None:
+        self._room = None
+        super().append(name, pieces)
+        try:
+            self._room = bytearray(_OPEN_FILE_BYTES)
+        except MemoryError:
+            pass
 
 
 class Board:
@@ -67,7 +83,7 @@ class Board:
         if "state" not in os.listdir("/pgms"):
             os.mkdir(STATE)
         sizes = os.statvfs(STATE)
-        journal = Journal(Folder(STATE), _SEGMENT_BYTES, min(_JOURNAL_BYTES, sizes[0] * sizes[2] // 2))
+        journal = Journal(_RoomyFolder(STATE), _SEGMENT_BYTES, min(_JOURNAL_BYTES, sizes[0] * sizes[2] // 2))
         parts = (
             model,
             [config["bundle"], "table"],

@@ -23,8 +23,8 @@ def find() -> str:
     path = shutil.which("micropython", path=os.pathsep.join(folders))
     if path is None:
         raise InputError(
-            "this needs MicroPython's unix port, 1.25 or later, on the PATH: `make micropython` installs it "
-            "from conda-forge; docs/board.md has more"
+            "this needs MicroPython's unix port, 1.25 or later, on the PATH: "
+            "`conda install -c conda-forge micropython`, or `make micropython` in a checkout"
         )
     return path
 
