@@ -63,4 +63,4 @@ def _sticks(level: Figures) -> str:
 def _spread(figures: Figures, scale: float) -> str:
     normal = (figures["normality_p"] or 0) >= _LEVEL
     median, lower, upper = (scale * each for each in (figures["median"], *figures["quartiles"]))
-    return f"{median:.1f} [{lower:.1f}, {upper:.1f}]" + "*" * normal
+    return f"{median:.1f} [{lower:.1f},{upper:.1f}]" + "*" * normal
