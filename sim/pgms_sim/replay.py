@@ -13,6 +13,7 @@ from pgms_device.model import Model
 from pgms_device.settings import Settings
 from pgms_trainer.accuracy.scored import Scored, at_pairs
 from pgms_trainer.channels.signal import channel_rows, with_readings
+from pgms_trainer.collector import collector_paused
 from pgms_trainer.files import as_cell, csv_text
 from pgms_trainer.recording import Flags, Floats, Recording
 from pgms_trainer.schedule import on_schedule
@@ -123,6 +124,7 @@ def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
     return Replay(recording, np.array(state), value_mgdl, lower_mgdl, upper_mgdl, *marks)
 
 
+@collector_paused()
 def readings_csv(replays: Sequence[Replay]) -> str:
     return csv_text(COLUMNS, (row for each in replays for row in _rows(each)))
 
@@ -136,13 +138,14 @@ def _rows(played: Replay) -> Iterator[list[str]]:
         sticks.setdefault(int(recording.reading_of_stick[stick]), value)
     numbers = np.column_stack([played.estimate_mgdl, played.lower_mgdl, played.upper_mgdl]).tolist()
     name, states, alerts = as_cell(recording.name), played.state.tolist(), played.alert.tolist()
-    for row, (time_s, sensor_mgdl) in enumerate(recording.sensor):
+    times = recording.clock.texts(recording.sensor.time_s) if recording.timed else [""] * len(states)
+    for row, sensor_mgdl in enumerate(recording.sensor.mgdl.tolist()):
         stick_mgdl, given = sticks.get(row, (None, False))
         pair = [cell_of(sensor_mgdl), to_text(stick_mgdl), str(int(given))]
         shown = map(cell_of, numbers[row])
         yield [
             name,
-            recording.clock.text(time_s) if recording.timed else "",
+            times[row],
             states[row],
             *pair,
             *shown,

@@ -135,6 +135,11 @@ class WallClock:
     def text(self, time_s: int) -> str:
         return self.local(time_s).isoformat()
 
+    def texts(self, time_s: Ints) -> list[str]:
+        if self.zoned:
+            return [self.text(each) for each in time_s.tolist()]
+        return list(np.datetime_as_string(self.local_s(time_s).astype("datetime64[s]")).tolist())
+
 
 @dataclass(frozen=True)
 class Pairs:

@@ -1,12 +1,11 @@
 """The one way in: files and folders to recordings. Formats are recognised by content."""
 
-import gc
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..collector import collector_paused
 from ..errors import InputError
 from ..recording import Recording
 from . import journal
@@ -37,7 +36,7 @@ def read(paths: Sequence[Path], options: ReadOptions) -> Dataset:
         files = list(_files(path))
         for file in files:
             if file.resolve() not in seen:
-                with _collector_paused():
+                with collector_paused():
                     parts += _read_file(file, files, options, dataset)
         if not seen.intersection(file.resolve() for file in files):
             if path.is_dir():
@@ -80,15 +79,3 @@ def _read_file(path: Path, files: list[Path], options: ReadOptions, dataset: Dat
     if path.resolve() not in seen:
         dataset.skipped.append(path)
     return parts
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Rows hold no cycles, and searching millions of them for one takes as long as reading them."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

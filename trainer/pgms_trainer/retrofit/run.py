@@ -16,6 +16,7 @@ from pgms_device.tracker import SPREADS
 
 from ..accuracy.scored import Scored, at_pairs
 from ..channels.signal import anchored, signals_of
+from ..collector import collector_paused
 from ..fitting.examples import context_at, samples_of
 from ..recording import Flags, Floats, Ints, Recording
 from . import lines
@@ -40,6 +41,7 @@ class Corrected:
 class Run:
     """`given` marks the finger-sticks that may be used. Raw channels become glucose values by them."""
 
+    @collector_paused()
     def __init__(self, recording: Recording, given: Flags, model: Model, settings: Settings) -> None:
         self.given, self._model, self._settings = given, model, settings
         signals = signals_of(recording, model.front) if model.front else []
@@ -66,6 +68,7 @@ class Run:
             self._done[method] = self._correct(method)
         return self._done[method]
 
+    @collector_paused()
     def _correct(self, method: str) -> Corrected:
         numbers, alert = self._smoothed() if method == "smoother" else self._shifted(method)
         low = self.given & (self.recording.sticks.mgdl < self._settings["low_mgdl"])
