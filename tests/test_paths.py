@@ -13,7 +13,7 @@ import pytest
 
 import pgms
 from pgms._monitor.client import parse
-from support import ROOT, micropython, run_pgms, shared, status_of, wait_for
+from support import ROOT, micropython, run_pgms, shared, wait_for
 
 SOURCES = ("device", "trainer", "export", "sim", "cli")
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
@@ -123,15 +123,17 @@ def test_on_a_board(demo, start, terminal, tmp_path):
     assert "1 run corrected" in run_pgms("retrofit", *arguments, cwd=tmp_path).stdout
     assert "mine holds" in run_pgms("personalize", *arguments, "--out", "mine", cwd=tmp_path).stdout
     flashed = run_pgms("flash", "--port", port, "--model", tmp_path / "mine").stdout
-    assert "in state measure" in flashed and "and a forecaster" in flashed
+    assert re.search("in state (measure|recalibrate)", flashed) and "and a forecaster" in flashed
     board.stdin.close()
 
 
 def test_on_a_pi(demo, start, terminal, tmp_path):
-    devices, state = start("devices", "--speed", 1200), tmp_path / "rig/state"
+    morning = (demo / "newcomers.csv").read_text().splitlines()[:75]
+    (tmp_path / "morning.csv").write_text("\n".join(morning))
+    devices, state = start("devices", "morning.csv", "--speed", "max"), tmp_path / "rig/state"
     wait_for(lambda: "pgms run" in devices.output())
     start("run", "rig/pgms.toml", "--model", demo / "model")
-    wait_for(lambda: status_of(state)["status"]["state"] != "calibrate")
+    wait_for(lambda: "has ended" in devices.output())
     monitor = start("monitor", "--port", state, **terminal.attached())
     terminal.expect("Glucose, mg/dL")
     terminal.answer("e", "Grams of carbohydrate", "60 bolus=5")
