@@ -24,8 +24,9 @@ $(BIN)/micropython: | install
 demo: install
 	$(BIN)/pgms demo
 
+# Many tests wait on simulated devices, so there are more workers than a small machine has cores.
 test: install
-	$(BIN)/pytest --quiet --numprocesses auto --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 4 --dist loadfile
 
 typings: | install
 	$(BIN)/python -m pip install --quiet --target typings micropython-rp2-rpi_pico-stubs==1.29.0.post1
