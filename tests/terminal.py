@@ -43,7 +43,7 @@ class Terminal:
         self.type(text + "\r")
         wait_for(lambda: prompt not in self.text())
 
-    def quit(self, monitor):
-        self.type("q")
+    def quit(self, monitor, key="q"):
+        self.type(key)
         wait_for(lambda: self.text() and monitor.poll() is not None)
         assert monitor.returncode == 0

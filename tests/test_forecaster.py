@@ -223,6 +223,12 @@ def test_the_command_draws_a_chart_and_says_that_it_is_not_for_dosing(forecastin
     assert "•••" in shown and json.loads((tmp_path / "figures.json").read_text())["start_mgdl"] == 63.1
 
 
+def test_the_chart_marks_where_the_curve_is_lo(forecasting_bundle):
+    arguments = ["forecast", "predict", "--model", forecasting_bundle, "--carbs", 5, "--bolus", 30]
+    shown = run_pgms(*arguments, "--glucose", 50).stdout
+    assert "▼▼▼" in shown and "▼ LO" in shown and "▲" not in shown
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -19,10 +19,11 @@ def test_watching_typing_and_losing_the_device(start, tmp_path, terminal):
     terminal.expect("finger-stick    7.0", "error before  -19.1 %", "◆ finger-stick")
 
     wait_for(lambda: sensor.write(frame("S,4,0,LO")) or "LOW GLUCOSE" in terminal.text())
+    terminal.expect("▼ LO")
     sensor.pull()
     terminal.expect("sensor unplugged")
     service.kill()
     terminal.expect("NO CONNECTION. Trying again", "no current reading")
     start("run", "--sensor", "line", "sensor", "--state", "state")
     terminal.expect("LOW GLUCOSE", "1 of 2")
-    terminal.quit(monitor)
+    terminal.quit(monitor, "\x03")

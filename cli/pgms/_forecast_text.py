@@ -7,6 +7,8 @@ from pgms_device.glucose import FORECAST_MAX_MGDL, FORECAST_MIN_MGDL
 from ._text import Units
 
 LIMITS_MGDL = {"LO": FORECAST_MIN_MGDL, "HI": FORECAST_MAX_MGDL}
+# LO and HI are drawn at their limits, and must not look like a level line.
+LIMIT_MARKERS = {"LO": "▼", "HI": "▲"}
 NOT_FOR_DOSING = "This forecast is not for dosing."
 REFUSALS = {
     "untrained": "there is no forecaster; `pgms forecast train` makes one",
@@ -22,6 +24,10 @@ _STANDING = {
     "few_meals": "It knows very few of your meals.",
     "synthetic": "Its training data is synthetic.",
 }
+
+
+def limit_keys(markers: list[str]) -> list[str]:
+    return [f"{marker} {word}" for word, marker in LIMIT_MARKERS.items() if marker in markers]
 
 
 def low_warning(start_mgdl: float, limit_mgdl: float, units: Units) -> str:

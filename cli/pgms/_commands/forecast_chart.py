@@ -5,6 +5,7 @@ import shutil
 import plotext
 
 from .._api.arguments import Result
+from .._forecast_text import LIMIT_MARKERS, limit_keys
 from .._report import forecast_tables
 from .._text import Units, glucose_axis
 
@@ -15,16 +16,18 @@ def lines(result: Result, units: Units) -> list[str]:
     minutes, (value_mgdl, *bounds_mgdl) = forecast_tables.lines(result)
     readings = [[each[name] for each in result["readings"]] for name in ("minutes", "glucose_mgdl")]
     first_min = -60 if min(readings[0], default=0) < 0 else 0
+    markers = ["•", *(LIMIT_MARKERS.get(each["forecast_mgdl"], "•") for each in result["curve"])]
     plotext.clear_figure()
     plotext.limit_size(False, False)
     plotext.plot_size(min(shutil.get_terminal_size().columns, 80), _ROWS)
     glucose_axis(plotext, [first_min, minutes[-1]], [*bounds_mgdl[1], *readings[1]], units)
     for each in bounds_mgdl:
         plotext.plot(minutes, each, marker="·")
-    plotext.plot(minutes, value_mgdl, marker="•")
+    plotext.plot(minutes, value_mgdl, marker=markers)
     if readings[0]:
         plotext.scatter(*readings, marker="×")
     ticks = list(range(first_min, 181, 30))
     plotext.xticks(ticks, [f"{each} min" if each else "meal" for each in ticks])
-    plotext.title("• forecast   · 90 % range" + "   × sensor" * bool(readings[0]))
+    keys = ["• forecast", "· 90 % range", *["× sensor"] * bool(readings[0]), *limit_keys(markers)]
+    plotext.title("   ".join(keys))
     return [line.rstrip() for line in plotext.uncolorize(plotext.build()).splitlines()]

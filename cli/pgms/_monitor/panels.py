@@ -1,9 +1,10 @@
 """What each part of the live view says."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-from .._forecast_text import LIMITS_MGDL
+from .._forecast_text import LIMIT_MARKERS, LIMITS_MGDL, limit_keys
 from .._text import Units, glucose_axis
 from . import words
 from .watcher import View
@@ -100,27 +101,25 @@ def forecast(view: View, units: Units) -> tuple[str, bool]:
 
 def chart(plot: Any, view: View, units: Units) -> None:
     plot.clear_data()
-    series = [(_points(view, kind, name), marker, colour) for kind, name, marker, colour in _SERIES]
-    last_h = math.ceil(max([0, *_points(view, "ahead", "value")[0]]))
+    points = [(*each, colour) for *series, colour in _SERIES for each in _points(view, *series)]
+    last_h = math.ceil(max([0, *(hour for hour, _, _ in _points(view, "ahead", "value", ""))]))
     first_h = -_CHART_H + min(last_h, _FORECAST_H)
-    glucose_axis(plot, [first_h, last_h], [value for (_, values), _, _ in series for value in values], units)
-    for (hours, values_mgdl), marker, colour in series:
-        if hours:
-            plot.scatter(hours, values_mgdl, marker=marker, color=colour)
-    plot.title(
-        "• estimate  · 90 % range  × raw sensor  ◆ finger-stick" + "  ○ forecast" * ("start" in view.forecast)
-    )
+    hours, values_mgdl, markers, colours = map(list, zip(*points, strict=True) if points else [()] * 4)
+    glucose_axis(plot, [first_h, last_h], values_mgdl, units)
+    if points:
+        plot.scatter(hours, values_mgdl, marker=markers, color=colours)
+    keys = ["• estimate  · 90 % range  × raw  ◆ finger-stick"] + ["○ forecast"] * ("start" in view.forecast)
+    plot.title("  ".join(keys + limit_keys(markers)))
     ticks = list(range(first_h, last_h + 1))
     plot.xticks(ticks, [f"{hour:+} h" if hour else "now" for hour in ticks])
 
 
-def _points(view: View, kind: str, name: str) -> tuple[list[float], list[float]]:
-    """Hours from now, and values in mg/dL."""
-    now, hours, values_mgdl = words.moment(view.status), [], []
+def _points(view: View, kind: str, name: str, marker: str) -> Iterator[tuple[float, float, str]]:
+    """Hours from now, the value in mg/dL, and its marker."""
+    now = words.moment(view.status)
     for fields in (each for each in view.history if each["type"] == kind):
         text, when = fields.get(name, ""), words.moment(fields)
-        value_mgdl = words.number(text) or (kind == "ahead" and LIMITS_MGDL.get(text))
+        value_mgdl = words.number(text) or LIMITS_MGDL.get(text)
         if now and when and value_mgdl and (now - when).total_seconds() <= _CHART_H * 3600:
-            hours.append((when - now).total_seconds() / 3600)
-            values_mgdl.append(value_mgdl)
-    return hours, values_mgdl
+            own = marker if name in ("lower", "upper") else LIMIT_MARKERS.get(text, marker)
+            yield (when - now).total_seconds() / 3600, value_mgdl, own

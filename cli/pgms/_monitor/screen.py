@@ -51,6 +51,7 @@ class Monitor(App[None]):
         ("n", "prompt('new-sensor')", "new sensor"),
         ("t", "set_time", "time"),
         ("q", "quit", "quit"),
+        Binding("ctrl+c", "quit", show=False, priority=True),
         Binding("c", "prompt('command')", show=False),
         Binding("escape", "cancel", show=False),
     ]
