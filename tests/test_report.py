@@ -69,3 +69,12 @@ def test_readings_that_an_overlapping_sensor_hides_are_owned_up_to():
     assert "9 readings of another are left out" in " ".join(
         pgms.report(pgms.Data(recordings, []))["cautions"]
     )
+
+
+def test_a_table_from_an_earlier_run_is_kept_and_pointed_out(tmp_path, caplog):
+    pgms.simulate(pgms.virtual(days=1), out=tmp_path)
+    earlier = (tmp_path / "readings.csv").read_bytes()
+    assert "earlier run" not in caplog.text
+    pgms.report(pgms.virtual(days=1, seed=2), out=tmp_path)
+    assert "readings.csv: is from an earlier run" in caplog.text
+    assert (tmp_path / "readings.csv").read_bytes() == earlier

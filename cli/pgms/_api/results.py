@@ -11,7 +11,7 @@ from pgms_trainer.errors import InputError
 from pgms_trainer.files import check_folder, write_atomically
 
 from .._text import SYNTHETIC, Units
-from .arguments import Place, Result
+from .arguments import Place, Result, log
 from .data import Data, was_read
 
 FORECAST_COLUMNS = ("person", "meal_time", "minutes", "forecast", "lower", "upper")
@@ -60,6 +60,9 @@ def write_results(folder: Path, result: Result, page: str, tables: dict[str, str
     files = (tables or {}) | {"figures.json": json.dumps(result, indent=1) + "\n", "report.html": page}
     for name, text in files.items():
         write_atomically(folder / name, text.encode(errors="replace"))
+    for name in sorted(_MARKS.keys() - files.keys()):
+        if (folder / name).exists():
+            log.warning("%s: is from an earlier run, and does not belong to this report", folder / name)
 
 
 def _beaten(skill: Result, ours: Result) -> bool:
