@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import zipfile
@@ -184,3 +185,21 @@ def test_nightscout_entries_hold_corrected_values_only_by_option(tmp_path, caplo
     (tmp_path / "entries.json").write_text(json.dumps(readings))
     with pytest.raises(pgms.InputError, match="no sensor readings"):
         pgms.read(tmp_path / "entries.json")
+
+
+def test_corrected_csv_marks_provisional_values_and_they_are_no_context(tmp_path):
+    text = pgms.convert(pgms.virtual(sensor="cgm", days=2), corrected=True)
+    marks = [row["provisional"] for row in csv.DictReader(io.StringIO(text)) if row["estimate"]]
+    assert marks[0] == "1" and set(marks) == {"0", "1"}
+    (tmp_path / "mine.csv").write_text(text)
+    assert "provisional" not in one_recording(tmp_path / "mine.csv").context.names
+
+
+@pytest.mark.parametrize(
+    ("values", "pinned"),
+    [((22.1, 22.2, 22.2), [False, True, True]), ((22.2, 22.3, 27.8), [False, False, True])],
+)
+def test_a_t1d_uom_file_is_pinned_at_the_ceiling_of_its_own_sensor(tmp_path, values, pinned):
+    rows = [f"13/11/2023 10:{5 * at:02},{value}" for at, value in enumerate(values)]
+    (tmp_path / "UoMGlucose0001.csv").write_text("\n".join(["bg_ts,value", *rows]))
+    assert np.isposinf(one_recording(tmp_path).sent_mgdl).tolist() == pinned

@@ -16,7 +16,7 @@ from .recording import Floats, Recording
 CORRECTED_DEVICE = "pgms-corrected"
 
 _COLUMNS = ("time", "sensor", "reference", "person", "recording", "synthetic")
-_SHOWN_COLUMNS = ("estimate", "lower", "upper")
+_SHOWN_COLUMNS = ("estimate", "lower", "upper", "provisional")
 # Nightscout shows 39 as LOW and over 400 as HIGH, and takes a smaller value for a status code.
 _NIGHTSCOUT_MGDL = (39, 401)
 
@@ -28,7 +28,7 @@ def cell_of(value_mgdl: float) -> str:
 def to_csv(recordings: Sequence[Recording], shown: Sequence[Floats] = ()) -> str:
     """Our own format. A reading that is pinned at its sensor's ceiling is written as HI.
 
-    `shown` has, for each recording, a row per reading: the estimate and its two bounds.
+    `shown` has, for each recording, a row per reading: the estimate, its two bounds, and 1 if provisional.
     """
     tables = [part for each in recordings for part in (each.context, each.diary, each.channels)]
     names = list(dict.fromkeys(name for table in tables for name in table.names))
@@ -70,7 +70,7 @@ def _rows(recording: Recording, names: list[str], shown: Floats | None) -> Itera
         for time_s, value in zip(recording.sensor.time_s.tolist(), values, strict=True)
     ]
     for (_, own), numbers in zip(rows, () if shown is None else shown.tolist(), strict=False):
-        own[-len(_SHOWN_COLUMNS) :] = map(cell_of, numbers)
+        own[-len(_SHOWN_COLUMNS) :] = *map(cell_of, numbers[:-1]), str(int(numbers[-1]))
     readings = dict(rows)
     for table in (recording.channels, recording.context, recording.diary):
         free = dict(readings)

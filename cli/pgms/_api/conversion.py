@@ -48,7 +48,10 @@ def convert(
     for caution in matched.cautions():
         log.warning("%s", caution)
     if to == "csv":
-        shown = [np.column_stack([each.estimate_mgdl, each.lower_mgdl, each.upper_mgdl]) for each in played]
+        shown = [
+            np.column_stack([each.estimate_mgdl, each.lower_mgdl, each.upper_mgdl, each.provisional])
+            for each in played
+        ]
         return to_csv([each.recording for each in played], shown)
     kept = [settled(each) for each in played]
     text = to_nightscout(kept, True)

@@ -169,7 +169,7 @@ class Assembler:
             Series(wide.time_s, np.full(len(wide), np.nan)) if len(wide) else readings,
             plain.joined(without_echoes(spares, plain)),
             clock,
-            layout.pinned_mgdl[1],
+            layout.ceiling_mgdl(readings.mgdl),
             person_stated=bool(person),
             synthetic=labels in layout.synthetic,
             context=_columns(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pgms_device.glucose import HI, LO, MGDL_PER_MMOLL
 
+from ..recording import Floats
 from .cells import text_of
 
 Cells = list[object]
@@ -54,6 +55,7 @@ class Layout:
 
     `to_mgdl` scales the sensor and the reference; None where the file states no unit. A reading at or
     beyond `pinned_mgdl`, or a finger-stick at or beyond `meter_mgdl`, is a bound and no measurement.
+    A format that some sensors fill only up to `lesser_ceiling_mgdl` is pinned there if no reading passes it.
     `row` adds to `private` any words that name the person, and to `synthetic` the labels of such data.
     `companions` are other files that it reads.
     """
@@ -63,6 +65,7 @@ class Layout:
     to_mgdl: tuple[float | None, float | None] = (1.0, 1.0)
     pinned_mgdl: tuple[float, float] = (LO, HI)
     meter_mgdl: tuple[float, float] = (LO, HI)
+    lesser_ceiling_mgdl: float = HI
     status_mgdl: float | None = None
     date_order: str | None = None
     timed: bool = True
@@ -72,6 +75,10 @@ class Layout:
     companions: set[Path] = field(default_factory=set)
     private: set[str] = field(default_factory=set)
     synthetic: set[tuple[str, str]] = field(default_factory=set)
+
+    def ceiling_mgdl(self, readings_mgdl: Floats) -> float:
+        passed = (readings_mgdl > self.lesser_ceiling_mgdl + 1).any()
+        return self.pinned_mgdl[1] if passed else min(self.pinned_mgdl[1], self.lesser_ceiling_mgdl)
 
 
 @dataclass(frozen=True)

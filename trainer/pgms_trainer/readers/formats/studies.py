@@ -10,8 +10,8 @@ from ..cells import joined_time, parse_number, parse_time, quoted, text_of
 from ..table import Cells, Header, Layout, ReadOptions, Row, filled
 
 _MMOLL = (MGDL_PER_MMOLL, MGDL_PER_MMOLL)
-# The iPro2 pins readings at 22.2 mmol/L.
-_D1NAMO_CEILING_MGDL = 399.0
+# The iPro2 and Dexcom's sensors pin readings at 22.2 mmol/L.
+_CEILING_MGDL = 399.5
 _STRAP = {
     "heart_rate": "hr",
     "breathing_rate": "br",
@@ -50,7 +50,7 @@ def d1namo(path: Path, header: Header, options: ReadOptions) -> Layout | None:
         sensor, stick = (glucose(cells), "") if kind == "cgm" else ("", glucose(cells))
         return Row(joined_time(day(cells), clock(cells)), sensor, stick, (), labels)
 
-    return Layout("D1NAMO", row, _MMOLL, (LO, _D1NAMO_CEILING_MGDL))
+    return Layout("D1NAMO", row, _MMOLL, (LO, _CEILING_MGDL))
 
 
 def d1namo_diary(path: Path, header: Header, options: ReadOptions) -> Layout | None:
@@ -100,8 +100,8 @@ def t1d_uom(path: Path, header: Header, options: ReadOptions) -> Layout | None:
         basal = "basal" if text_of(kind(cells)).upper() == "L" else "basal_rate"
         return Row(time(cells), "", "", filled(cells, amounts | {basal: dose}), labels)
 
-    # Its Libre sensors pin at 27.8 mmol/L. Dexcom's ceiling of 22.2 is an ordinary value for those.
-    return Layout("T1D-UOM", row, _MMOLL, (39.9, 500), date_order="dmy")
+    # Its Libre sensors pin at 27.8 mmol/L. A file does not say which sensor it is from.
+    return Layout("T1D-UOM", row, _MMOLL, (39.9, 500), lesser_ceiling_mgdl=_CEILING_MGDL, date_order="dmy")
 
 
 def _d1namo_labels(path: Path) -> tuple[str, str]:
