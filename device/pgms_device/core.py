@@ -211,7 +211,7 @@ class Device:
         if shown := self.estimate:
             self._out.append(shown)
             if self.outlook and shown.value_mgdl and shown.lower_mgdl and not shown.provisional:
-                self.outlook.past.see(taken_s, shown.value_mgdl)
+                self.outlook.past.see(taken_s, shown.value_mgdl, self.timeline.skew_s)
 
     def _take_meal(self, meal: events.Meal) -> None:
         if self._context:

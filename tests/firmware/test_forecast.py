@@ -152,6 +152,22 @@ def test_insulin_is_not_lost_to_an_unset_clock_or_to_a_late_forecaster():
     assert "carbs=40 bolus=10.0" in bench.type("meal 40")[0]
 
 
+def test_what_an_unset_clock_said_at_the_start_does_not_change_the_forecast():
+    def curve(unset_s):
+        made = model()
+        for weights in made.forecaster.spec["trend"]:
+            weights[-6] = 3000  # the usual level at this time of day
+        wearer = Wearer(made)
+        wearer.send(events.ClockLost(unset_s))
+        wearer.press(events.ClockSet)
+        wearer.pairs(100, 125, 7)
+        for hour in range(3):
+            wearer.wear(100 + 20 * hour, 60)
+        return eat(wearer).points_deci
+
+    assert curve(3600) and curve(3600) == curve(5000) == curve(40000)
+
+
 def test_one_fresh_finger_stick_is_enough():
     wearer = Wearer(model())
     wearer.stick(110)

@@ -63,7 +63,8 @@ class Outlook:
             self.latest = Forecast(time_s, "contradicted")
         else:
             situation = Situation(start[1], start[2], time_s + self._utc_offset_s)
-            self.past.describe(situation, device.timeline.now_s, device.intake.entries)
+            timeline = device.timeline
+            self.past.describe(situation, timeline.now_s, device.intake.entries, timeline.skew_s)
             self.latest = self._forecaster.forecast(time_s, situation, start[0], low_mgdl)
             self.latest.low = self.latest.low or "low" in device.alerts
         return self.latest

@@ -38,7 +38,10 @@ class Situation:
 
 
 class Past:
-    """A person's usual glucose, by hour and over the last day. Times must not fall."""
+    """A person's usual glucose, by hour and over the last day.
+
+    Times are steady, and must not fall. Hours are the clock's, which is `skew_s` behind.
+    """
 
     def __init__(self, saved: "list[Any] | None" = None) -> None:
         saved = saved or [None, [0.0] * 25, [0.0] * 25]
@@ -47,16 +50,17 @@ class Past:
         self._means_mgdl: list[float] = list(saved[1])
         self._weights_h: list[float] = list(saved[2])
 
-    def see(self, time_s: int, value_mgdl: float) -> None:
+    def see(self, time_s: int, value_mgdl: float, skew_s: int = 0) -> None:
         gap_s = LONGEST_GAP_S if self._seen_s is None else time_s - self._seen_s
         if gap_s <= 0:
             return
         self._seen_s, covered_h = time_s, min(gap_s, LONGEST_GAP_S) / 3600
-        for at, forgotten in ((time_s // 3600 % 24, covered_h / _PROFILE_DAYS), (24, gap_s / 86400)):
+        hour = (time_s - skew_s) // 3600 % 24
+        for at, forgotten in ((hour, covered_h / _PROFILE_DAYS), (24, gap_s / 86400)):
             self._weights_h[at] = self._weights_h[at] * exp(-forgotten) + covered_h
             self._means_mgdl[at] += (value_mgdl - self._means_mgdl[at]) * covered_h / self._weights_h[at]
 
-    def describe(self, situation: Situation, time_s: int, entries: "list[Any]") -> Situation:
+    def describe(self, situation: Situation, time_s: int, entries: "list[Any]", skew_s: int = 0) -> Situation:
         """Fills in the situation from the `entries` of an Intake, the meal among them."""
         for at_s, amounts, _ in entries:
             age_min, food = (time_s - at_s) / 60, Absorption(amounts)
@@ -69,7 +73,7 @@ class Past:
                 situation.earlier_carbs_g += food.carbs_g - food.absorbed_g(age_min)
                 situation.earlier_insulin_u += amounts.get("bolus", 0.0) * insulin.remaining(age_min)
         if self._seen_s is not None:
-            usual = [self._usual_mgdl(time_s + 3600 * hours) for hours in range(4)]
+            usual = [self._usual_mgdl(time_s - skew_s + 3600 * hours) for hours in range(4)]
             situation.levels_mgdl = [self._means_mgdl[24]] + usual
         return situation
 
