@@ -98,7 +98,8 @@ class Study:
 
     def add_fold(self, fold: Fold, models: dict[str, Model]) -> None:
         """`models` are by method, and were made from the fold's training recordings alone."""
-        self.usual_mgdl = median_stick_mgdl(fold.training)
+        taught = any(len(each.pairs) for each in fold.training)
+        self.usual_mgdl = median_stick_mgdl(fold.training) if taught else PIVOT_MGDL
         for recording, from_s in fold.held_out:
             replays = {key: self.play(recording, model) for key, model in models.items()}
             self.add(replays.pop("pgms"), replays, from_s)
