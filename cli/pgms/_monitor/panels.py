@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._forecast_text import LIMIT_MARKERS, LIMITS_MGDL, limit_keys
 from .._text import Units, glucose_axis
@@ -99,14 +99,23 @@ def forecast(view: View, units: Units) -> tuple[str, bool]:
     ) == "1"
 
 
+class _Point(NamedTuple):
+    from_now_h: float
+    value_mgdl: float
+    marker: str
+    colour: str
+
+
 def chart(plot: Any, view: View, units: Units) -> None:
     plot.clear_data()
-    points = [(*each, colour) for *series, colour in _SERIES for each in _points(view, *series)]
-    last_h = math.ceil(max([0, *(hour for hour, _, _ in _points(view, "ahead", "value", ""))]))
+    series = {each[:2]: list(_points(view, *each)) for each in _SERIES}
+    points = [point for each in series.values() for point in each]
+    last_h = math.ceil(max([0, *(each.from_now_h for each in series["ahead", "value"])]))
     first_h = -_CHART_H + min(last_h, _FORECAST_H)
-    hours, values_mgdl, markers, colours = map(list, zip(*points, strict=True) if points else [()] * 4)
+    values_mgdl, markers = [each.value_mgdl for each in points], [each.marker for each in points]
     glucose_axis(plot, [first_h, last_h], values_mgdl, units)
     if points:
+        hours, colours = [each.from_now_h for each in points], [each.colour for each in points]
         plot.scatter(hours, values_mgdl, marker=markers, color=colours)
     keys = ["• estimate  · 90 % range  × raw  ◆ finger-stick"] + ["○ forecast"] * ("start" in view.forecast)
     plot.title("  ".join(keys + limit_keys(markers)))
@@ -114,12 +123,11 @@ def chart(plot: Any, view: View, units: Units) -> None:
     plot.xticks(ticks, [f"{hour:+} h" if hour else "now" for hour in ticks])
 
 
-def _points(view: View, kind: str, name: str, marker: str) -> Iterator[tuple[float, float, str]]:
-    """Hours from now, the value in mg/dL, and its marker."""
+def _points(view: View, kind: str, name: str, marker: str, colour: str) -> Iterator[_Point]:
     now = words.moment(view.status)
     for fields in (each for each in view.history if each["type"] == kind):
         text, when = fields.get(name, ""), words.moment(fields)
         value_mgdl = words.number(text) or LIMITS_MGDL.get(text)
         if now and when and value_mgdl and (now - when).total_seconds() <= _CHART_H * 3600:
             own = marker if name in ("lower", "upper") else LIMIT_MARKERS.get(text, marker)
-            yield (when - now).total_seconds() / 3600, value_mgdl, own
+            yield _Point((when - now).total_seconds() / 3600, value_mgdl, own, colour)
