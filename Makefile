@@ -1,11 +1,11 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
-BENCHMARKS ?= accuracy finger_sticks personal audit sensors retrofit time_in_range forecast \
+BENCHMARKS ?= real_data accuracy early_warning finger_sticks personal audit sensors retrofit time_in_range forecast \
 	search desktop year service board
 BIN := .venv/bin
 
-.PHONY: install micropython demo test lint bench
+.PHONY: install micropython demo test lint bench models
 
 install: .venv/installed
 
@@ -36,6 +36,9 @@ lint: install typings
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file device/mypy.ini
+
+models: install
+	$(BIN)/python benchmarks/built_in_models.py $(DATA)
 
 bench: install
 	set -e; for each in $(BENCHMARKS); do echo "== $$each"; $(BIN)/python benchmarks/$$each.py $(DATA); done

@@ -6,6 +6,8 @@ import pytest
 from hypothesis import settings
 
 import pgms
+from pgms_device.model import USUAL_CONSTANTS
+from pgms_device.tracker import priors
 from support import PGMS, shared
 from terminal import Terminal
 
@@ -33,6 +35,14 @@ def forecasting_bundle(bundle, tmp_path_factory):
 @pytest.fixture(scope="session")
 def shanghai():
     return pgms.read(shared("shanghai"))
+
+
+@pytest.fixture
+def one_explanation(monkeypatch):
+    """Constants and priors under which the tracker is one Kalman filter, and so has an exact answer."""
+    for name in ("FAULT_CHANCE", "STRIP_CHANCE", "SHIFTS_PER_DAY", "PASSING_SHARE"):
+        monkeypatch.setattr(priors, name, 0.0)
+    return USUAL_CONSTANTS | {"noisy_chance": 0, "self_calibrating_chance": 0}
 
 
 @pytest.fixture

@@ -2,14 +2,14 @@
 
 import math
 
-from hypothesis import settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from pgms_device import events
 from pgms_device.glucose import HI, LO
 from pgms_device.states import TRANSITIONS
-from wearer import Wearer
+from wearer import Wearer, measuring
 
 GLUCOSE = st.one_of(st.integers(20, 600), st.sampled_from([LO, HI]), st.integers(100, 130))
 BUTTONS = st.sampled_from(
@@ -62,7 +62,9 @@ class AnyWearer(RuleBasedStateMachine):
         for event in self.wearer.events:
             if isinstance(event, events.StateChange):
                 assert event.old == self.state
-                assert event.cause == "undo" or TRANSITIONS[event.old, event.cause] == event.new
+                assert (
+                    event.cause in ("undo", "rolled_back") or TRANSITIONS[event.old, event.cause] == event.new
+                )
                 self.state = event.new
         self.wearer.events.clear()
         assert self.state == self.wearer.state
@@ -76,4 +78,21 @@ class AnyWearer(RuleBasedStateMachine):
 
 
 TestAnyWearer = AnyWearer.TestCase
-TestAnyWearer.settings = settings(max_examples=80, stateful_step_count=30)
+TestAnyWearer.settings = settings(max_examples=80, stateful_step_count=30, phases=[Phase.generate])
+
+
+@given(
+    bias=st.floats(0.8, 1.05),
+    sticks=st.lists(st.tuples(st.integers(0, 36), GLUCOSE), min_size=1, max_size=8),
+    sensor_share=st.sampled_from([1, 1, 0.75, 0.5]),
+    hours_later=st.integers(2, 12),
+)
+def test_no_three_hours_of_finger_sticks_can_hide_a_later_low(bias, sticks, sensor_share, hours_later):
+    """Meanwhile the sensor may be pressed on, too."""
+    wearer = measuring(120, 120 * bias)
+    for step in range(37):
+        wearer.read(120 * sensor_share + step % 2)
+        for _, stick_mgdl in (each for each in sticks if each[0] == step):
+            wearer.stick(stick_mgdl)
+    wearer.wear(120, 60 * hours_later)
+    assert wearer.glide(60).alert == "low"

@@ -155,6 +155,26 @@ def test_dexcom_backlog_status_codes_and_a_changed_display_clock(revision):
     assert [record[0] for record in wire.run()] == ["sensor"]
 
 
+@pytest.mark.parametrize("revision", [2, 4, 5])
+def test_dexcom_calibrations_arrive_once_and_in_order_among_the_readings(revision):
+    wire = Wire("dexcom-receiver", "sensor")
+    wire.instrument.revision = revision
+    for hours_ago in range(60, 4, -1):  # more than a page, and all too old to matter
+        wire.instrument.calibrate(wire.now_s - 3600 * hours_ago, 120)
+    wire.test(100, 10)
+    wire.instrument.calibrate(wire.now_s - 420, 130)
+    wire.test(128, 5)
+    assert [(each[0], wire.now_s - each[2]) for each in wire.run()] == [
+        ("reading", 600),
+        ("calibrated", 420),
+        ("reading", 300),
+    ]
+    wire.reboot()
+    wire.now_s += 300
+    wire.test(130)
+    assert [each[0] for each in wire.run()] == ["reading"]
+
+
 @pytest.mark.parametrize("name", ROLES["context"])
 def test_context_arrives_and_is_empty_when_the_strap_is_off(name):
     wire = Wire(name, "context")

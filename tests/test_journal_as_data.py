@@ -67,7 +67,7 @@ def test_undone_and_torn_records_are_left_out_and_reported(dump, encoding):
     data = pgms.read(dump(bench, b'12345678 ["sti', encoding))
     assert one_recording(data).sticks.mgdl.tolist() == [125] * 6
     assert ["undone" in data.notes[0], "torn" in data.notes[1]] == [True, True]
-    assert "2025-01-06T07:05:00+00:00,100.0" in pgms.convert(data)
+    assert "2025-01-06T07:05:00+00:00,100.1" in pgms.convert(data)
 
 
 def test_each_sensor_is_a_recording_and_a_journal_can_be_trained_on(dump, tmp_path):
@@ -91,7 +91,7 @@ def test_a_reading_that_came_after_a_finger_stick_is_not_scored_against_it(dump)
 
 
 @pytest.mark.parametrize(
-    ("record", "cause"), [(["start", 0, 2, {}], "newer PGMS"), (["reading", 5], "can read")]
+    ("record", "cause"), [(["start", 0, 3, {}], "newer PGMS"), (["reading", 5], "can read")]
 )
 def test_an_unreadable_record_is_refused_with_its_line(dump, record, cause):
     with pytest.raises(pgms.InputError, match=f"dump.txt, line 2: .*{cause}"):

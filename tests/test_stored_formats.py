@@ -1,6 +1,7 @@
 """What users have stored must open in every later version. Files in stored/ are never changed, only added.
 
 They were made from virtual people. expected.json holds what the device showed when they were written.
+The first were written by a tracker with one filter, whose estimates today's mixture matches within 1 mg/dL.
 """
 
 import csv
@@ -29,18 +30,23 @@ def expected(stored):
     return json.loads((stored / "expected.json").read_text())
 
 
+@pytest.fixture
+def near_mgdl(expected):
+    return expected.get("near_mgdl", 1.0)
+
+
 @pytest.mark.parametrize("backend", ["table", "onnx"])
 @pytest.mark.parametrize("journal", ["pulled.journal", "state"])
-def test_a_journal_and_its_bundle_give_what_the_device_showed(stored, expected, journal, backend):
+def test_a_journal_and_its_bundle_give_what_the_device_showed(stored, expected, near_mgdl, journal, backend):
     pgms.simulate(stored / journal, model=stored / "model", backend=backend, out=stored / "run")
     with (stored / "run" / "readings.csv").open() as file:
         estimates_mgdl = [float(row["estimate"]) for row in csv.DictReader(file)]
-    assert estimates_mgdl == pytest.approx(expected["estimates"][backend], abs=0.11)
+    assert estimates_mgdl == pytest.approx(expected["estimates"][backend], abs=near_mgdl)
     recording = one_recording(stored / journal)
     assert (len(recording.sticks), len(recording.diary), len(recording.context)) == (8, 2, 12)
 
 
-def test_a_device_resumes_from_its_state(stored, expected):
+def test_a_device_resumes_from_its_state(stored, expected, near_mgdl):
     bundle, forecaster = load_folder(stored / "model")
     model = bundle.model()
     model.forecaster = forecaster.forecaster("onnx")
@@ -49,9 +55,11 @@ def test_a_device_resumes_from_its_state(stored, expected):
         expected["state"],
         220,
     )
-    assert bench.device.estimate.value_mgdl == pytest.approx(expected["estimates"]["table"][-1], abs=0.1)
+    assert bench.device.estimate.value_mgdl == pytest.approx(
+        expected["estimates"]["table"][-1], abs=near_mgdl
+    )
     curve_mgdl = [float(parse(line)["value"]) for line in bench.type("forecast")[1:-1]]
-    assert curve_mgdl == pytest.approx(expected["forecast"], abs=0.11)
+    assert curve_mgdl == pytest.approx(expected["forecast"], abs=near_mgdl)
 
 
 def test_a_bundle_for_raw_channels_runs(stored):

@@ -8,9 +8,9 @@ from scipy.optimize import approx_fprime
 
 import pgms
 from pgms._api.data import recordings_of
-from pgms_device.model import STARTER_CONSTANTS
 from pgms_device.settings import Settings
-from pgms_device.tracker import Tracker, loadings, noise_variance
+from pgms_device.tracker.mixture import Tracker
+from pgms_device.tracker.terms import loadings, noise_variance
 from pgms_export.packing import pack
 from pgms_trainer.clusters import PAPER_EDGES_MGDL, cluster_weights
 from pgms_trainer.fitting.examples import collect
@@ -35,18 +35,25 @@ def test_the_same_input_gives_the_same_bundle(tmp_path):
     assert contents[0] == contents[1] and len(contents[0]) >= 3
 
 
-def test_the_likelihood_describes_the_firmwares_own_filter():
+def test_the_likelihood_describes_the_firmwares_own_filter(one_explanation):
     examples = collect(people(1), Settings())
     rows = np.arange(len(examples))
     mixed = MixedModel(examples, examples.sensor_mgdl, examples.error, np.zeros((len(rows), 0)))
-    constants = STARTER_CONSTANTS | {"ageing_sd": 0.1, "drift_tilt": 0.5}
+    constants = one_explanation | {"ageing_sd": 0.1, "drift_tilt": 0.5}
     logs, weights = np.log([constants[name] for name in FITTED]), np.ones(len(rows))
     covariance, tracker = mixed.covariance(rows, logs, weights), Tracker(constants)
     points = list(zip(examples.samples, examples.sensor_mgdl, strict=True))
     for point, error in zip(points[:-1], examples.error, strict=False):
-        tracker.learn(point[0].age_s, loadings(*point, 0.5), error, noise_variance(constants, *point))
+        tracker.learn(point[0].age_s, loadings(*point, 0.5), error, noise_variance(constants, *point), [])
     expected = covariance[-1, :-1] @ np.linalg.solve(covariance[:-1, :-1], examples.error[:-1])
-    assert tracker.predict(points[-1][0].age_s, loadings(*points[-1], 0.5))[0] == pytest.approx(expected)
+    [(_, mean, _)] = tracker.predict(points[-1][0].age_s, loadings(*points[-1], 0.5), (0, 0), 0)
+    assert mean == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_likelihoods_gradient():
+    examples = collect(people(1), Settings())
+    mixed = MixedModel(examples, examples.sensor_mgdl, examples.error, np.zeros((len(examples), 0)))
+    logs, weights = np.log([0.1] * len(FITTED)), np.linspace(0.3, 1, len(examples))
     slopes = approx_fprime(logs, lambda at: mixed.cost(at, examples.error, weights)[0], 1e-6)
     assert mixed.cost(logs, examples.error, weights)[1] == pytest.approx(slopes, abs=1e-3)
 

@@ -20,7 +20,7 @@ def measure(folder: str) -> None:
     station.consoles.clear()
     gc.threshold(GARBAGE_BYTES)
     driver = station.links[0].driver
-    times_ms: dict[str, list[float]] = {"reading": [], "flash": [], "display": [], "meal": []}
+    times_ms: dict[str, list[float]] = {"reading": [], "flash": [], "display": [], "stick": [], "meal": []}
     time_s, last_us = station.now_s(), time.ticks_us()
 
     def lap(name: str) -> None:
@@ -45,6 +45,7 @@ def measure(folder: str) -> None:
         lap("display")
         if number % 5 == 0:
             station.submit(["stick", time_s, time_s, 11 * value, None])
+            lap("stick")
             gc.collect()
             lap("")
             station.submit(["meal", time_s, {"carbs": 50.0, "bolus": 4.0}, 0])

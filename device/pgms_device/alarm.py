@@ -1,8 +1,13 @@
 """When the buzzer sounds."""
 
-# kind: (beeps, milliseconds between bursts, minutes that silencing lasts)
-_PATTERNS = {"low": (3, 5000, 15), "high": (2, 60000, 60), "stale": (1, 60000, 60)}
-BEEP_MS = 200
+# kind: (beeps, milliseconds of each, milliseconds between bursts, minutes that silencing lasts)
+_PATTERNS = {
+    "low": (3, 200, 5000, 15),
+    "high": (2, 200, 60000, 60),
+    "stale": (1, 200, 60000, 60),
+    "low_soon": (2, 100, 300000, 30),
+}
+SHORTEST_BEEP_MS = 100
 
 
 class Alarm:
@@ -22,14 +27,14 @@ class Alarm:
         was, self.kind, self.beeping = self.kind, "", False
         for kind in alerts:
             if kind not in self._silenced_ms:
-                beeps, period_ms, _ = _PATTERNS[kind]
+                beeps, beep_ms, period_ms, _ = _PATTERNS[kind]
                 self._phase_ms += elapsed_ms
                 if kind != was or self._phase_ms >= period_ms:
                     self._phase_ms = 0
-                slot = self._phase_ms // BEEP_MS
+                slot = self._phase_ms // beep_ms
                 self.kind, self.beeping = kind, slot < 2 * beeps and slot % 2 == 0
                 return
 
     def silence(self, alerts: list[str]) -> None:
-        self._silenced_ms = {kind: _PATTERNS[kind][2] * 60000 for kind in alerts}
+        self._silenced_ms = {kind: _PATTERNS[kind][3] * 60000 for kind in alerts}
         self.kind, self.beeping = "", False

@@ -1,13 +1,17 @@
-"""Low, high and stale alerts. They depend on no state and no mode."""
+"""Low, high and stale alerts, and the early warning of a low. They depend on no state and no mode."""
 
+from .early_warning import low_soon
+from .features import Sample
 from .glucose import HI
 from .settings import Settings
+from .timeline import TOLERATED_STEP_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 KINDS = ("low", "high", "stale")
+WARNINGS = ("low_soon", "stuck", "stepped")
 
 # An alert ends a little beyond where it began, so that it does not flap on sensor noise.
 _LOW_RELEASE = 0.7
@@ -22,21 +26,27 @@ class Alerts:
         self._settings = settings
         self.sensor_low = False
         self.sensor_high = False
+        self.low_soon = False
         self.low_until_s = 0
         self._high_until_s = 0
         self.newest_stick_s = 0
 
-    def judge_reading(self, sensor_mgdl: float, value_mgdl: float, low_probability: float) -> None:
-        settings = self._settings
+    def judge_reading(self, sample: Sample, value_mgdl: float, low_probability: float) -> None:
+        settings, sensor_mgdl = self._settings, sample.sensor_mgdl()
         likely = settings["low_probability_pct"] / 100 * (_LOW_RELEASE if self.sensor_low else 1)
         # The raw test stands apart from everything learned: no correction can hide a deep low.
         self.sensor_low = low_probability > likely or sensor_mgdl <= settings["sensor_low_mgdl"]
         high_mgdl = settings["high_mgdl"] - (_HIGH_RELEASE_MGDL if self.sensor_high else 0)
-        self.sensor_high = value_mgdl > high_mgdl or sensor_mgdl == HI
+        self.sensor_high = (value_mgdl > high_mgdl or sensor_mgdl == HI) and sample.unusable != "stuck"
+        self.low_soon = bool(settings["low_soon"]) and low_soon(
+            sample, value_mgdl, settings["low_mgdl"], self.low_soon
+        )
 
     def judge_stick(self, now_s: int, taken_s: int | None, stick_mgdl: float) -> None:
         """A result of unknown time can raise an alert, but not end one."""
         settings = self._settings
+        if taken_s is not None and 0 < self.newest_stick_s - taken_s <= TOLERATED_STEP_S:
+            taken_s = None  # a clock correction may have put it before the last one
         if taken_s is not None:
             if taken_s < self.newest_stick_s or now_s - taken_s > _NEWS_S:
                 return
@@ -65,7 +75,11 @@ class Alerts:
         return kinds
 
     def save(self) -> "list[Any]":
-        return [self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self.newest_stick_s]
+        sticks = [self.low_until_s, self._high_until_s, self.newest_stick_s]
+        return [self.sensor_low, self.sensor_high] + sticks + [self.low_soon]
 
     def load(self, saved: "list[Any]") -> None:
-        self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self.newest_stick_s = saved
+        self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self.newest_stick_s = saved[
+            :5
+        ]
+        self.low_soon = saved[5]

@@ -2,7 +2,7 @@
 
 from . import describe, records, settings
 from .civil import from_iso, to_iso
-from .events import MEAL_LIMITS, Event, Forecast, check_meal
+from .events import MEAL_LIMITS, Estimate, Event, Forecast, check_meal
 from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, MGDL_PER_MMOLL, decimal
 
 TYPE_CHECKING = False
@@ -20,7 +20,7 @@ USAGE = {
     "status": "",
     "history": "",
     "watch": "on|off",
-    "stick": "VALUE|LO|HI [mmol/L] [ago=MINUTES]",
+    "stick": "VALUE|LO|HI [mg/dL|mmol/L] [ago=MINUTES]",
     "meal": "CARBS_G [bolus=UNITS] [protein=G] [fat=G] [fibre=G] [sugar=G] [gi=N] [calories=KCAL]",
     "forecast": "",
     "new-sensor": "",
@@ -38,6 +38,9 @@ _LONGEST_LINE = 120
 # A long reply goes out in parts, so that it holds up no alert.
 _LINES_PER_STEP = 8
 _WAITING_EVENTS = 16
+# A meter's highest results in mmol/L are also its lowest in mg/dL.
+_MOST_MMOLL = 33.3
+_MMOLL_LIKELY_MGDL = 300
 
 
 class Console:
@@ -120,7 +123,7 @@ class Console:
         if command in _BARE_RECORDS:
             return self._submit([_BARE_RECORDS[command]])
         if command == "stick":
-            value_mgdl, ago_s = _stick(words)
+            value_mgdl, ago_s = _stick(words, station.device.estimate)
             return self._submit(["stick", station.now_s() - ago_s, records.stored(value_mgdl), None])
         if command == "meal":
             return self._submit(["meal", _meal(words), station.utc_offset_s])
@@ -138,7 +141,7 @@ class Console:
         if command == "hello" and len(words) == 1:
             return [f"pgms protocol={PROTOCOL} word={words[0]}"]
         if command == "silence":
-            station.alarm.silence(station.device.alerts)
+            station.silence()
             return []
         return self._tell(command)
 
@@ -185,10 +188,10 @@ def _usage(command: str) -> str:
     return (command + " " + USAGE[command]).strip()
 
 
-def _stick(words: list[str]) -> tuple[float, int]:
+def _stick(words: list[str], shown: Estimate | None) -> tuple[float, int]:
     if not words:
         raise ValueError
-    text, scale, ago_s = words[0].upper(), 1.0, 0
+    text, scale, ago_s = words[0].upper(), 0.0, 0
     for word in words[1:]:
         word = word.lower()
         if word in ("mmol/l", "mmol", "mg/dl"):
@@ -199,7 +202,13 @@ def _stick(words: list[str]) -> tuple[float, int]:
             raise ValueError
     if text in ("LO", "LOW", "HI", "HIGH"):
         return LO if text[0] == "L" else HI, ago_s
-    value_mgdl = decimal(words[0].replace(",", ".")) * scale
+    value_mgdl = decimal(words[0].replace(",", ".")) * (scale or 1)
+    level_mgdl = shown and (shown.value_mgdl or shown.sensor_mgdl)
+    if not scale and METER_MIN_MGDL <= value_mgdl <= _MOST_MMOLL and (level_mgdl or 0) > _MMOLL_LIKELY_MGDL:
+        raise ValueError(
+            f"not taken: the sensor is over 300 mg/dL, so is {words[0]} in mmol/L? "
+            f"Type stick {words[0]} mmol/L, or stick {words[0]} mg/dL"
+        )
     if not METER_MIN_MGDL <= round(value_mgdl) <= METER_MAX_MGDL:
         raise ValueError(
             "a finger-stick is 20 to 600 mg/dL, 1.1 to 33.3 mmol/L, LO or HI; is the unit right?"

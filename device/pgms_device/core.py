@@ -1,7 +1,7 @@
 """The device: events in, events out. It does no I/O and reads no clock."""
 
 from . import events
-from .alerts import KINDS, Alerts
+from .alerts import KINDS, WARNINGS, Alerts
 from .events import Estimate, Event, Pair
 from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, is_number
 from .intake import Intake
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Device:
-    """Feed it with `handle`. Between events, `estimate`, `alerts`, `wanted` and `mode` are what it shows."""
+    """Feed it with `handle`. Between events, it shows `estimate`, `alerts`, `warnings` and `wanted`."""
 
     def __init__(self, model: Model, settings: Settings | None = None) -> None:
         self.model = model
@@ -31,6 +31,7 @@ class Device:
         self.mode = "sensor"
         self.estimate: Estimate | None = None
         self.alerts: list[str] = []
+        self.warnings: list[str] = []
         self.wanted = ""
         self.last_pair: Pair | None = None
         self._judge = Alerts(self.settings)
@@ -66,6 +67,10 @@ class Device:
             self._take_back()
         elif isinstance(event, events.NewSensor):
             self._change_sensor()
+        elif isinstance(event, events.SensorCalibrated) and self.started_s is not None:
+            self.session.calibrated_itself(self._steady_past_s(event.taken_s) - self.started_s)
+            self._undo = None
+            self._notice("sensor_calibrated")
         elif isinstance(event, events.NewModel):
             self._move("new_model")
             self._refresh()
@@ -84,6 +89,14 @@ class Device:
         if shown is None or self._is_old(shown[0]) or self.timeline.now_s - shown[0] > within_s:
             return None
         return to_mgdl(shown[1])
+
+    def sensor_kinds(self) -> list[float]:
+        """The chance of each kind of sensor, as the pairs so far have it."""
+        return [round(chance, 4) for chance in self.session.calibration.tracker.kinds()]
+
+    def expect_kinds(self, kinds: list[float]) -> None:
+        """Start afresh, with what the person's last sensor told of the kind."""
+        self.session = self._new_session(kinds)
 
     def clock_time_s(self, age_s: int) -> int:
         """The time by the present clock at which the sensor had this age."""
@@ -114,6 +127,10 @@ class Device:
 
         Returns whether this model has passed the checks that the state rests on.
         """
+        if isinstance(saved["learned"], list):
+            from .upgrade import upgraded
+
+            saved = upgraded(saved)
         self.settings.values.update(saved["settings"])
         self.mode = saved["mode"]
         self.timeline.load(saved["times"][0])
@@ -142,12 +159,12 @@ class Device:
         self._announce()
         return checked
 
-    def _new_session(self) -> Session:
+    def _new_session(self, kinds: list[float] | None = None) -> Session:
         if not self.model.front:
-            return Session(self.model, self.settings)
+            return Session(self.model, self.settings, kinds)
         from .raw_session import RawSession  # loaded only if it is used, to spare the heap
 
-        return RawSession(self.model, self.settings, self.model.front)
+        return RawSession(self.model, self.settings, self.model.front, kinds)
 
     def _new_outlook(self, saved: "list[Any] | None") -> "Outlook | None":
         if not self.model.forecaster:
@@ -205,13 +222,31 @@ class Device:
             self._heard_s = taken_s
         if sample.doubt_milli and not (latest and latest.doubt_milli):
             self._notice("channel_fault")
-        if self.session.progress.state == MEASURE and not self.session.narrow(age_s):
-            self._move("too_wide")
+        self._review(age_s)
         self._refresh()
         if shown := self.estimate:
             self._out.append(shown)
             if self.outlook and shown.value_mgdl and shown.lower_mgdl and not shown.provisional:
                 self.outlook.past.see(taken_s, shown.value_mgdl, self.timeline.skew_s)
+
+    def _review(self, age_s: int) -> None:
+        """Act on what the newest reading says of the sensor."""
+        session, old = self.session, self.session.progress.state
+        paired_age_s = session.calibration.paired_age_s
+        if session.roll_back():
+            self._undo = None
+            if session.calibration.paired_age_s != paired_age_s:
+                self.last_pair = None
+                self._notice("pairs_forgotten")
+            if session.progress.state != old:
+                self._out.append(events.StateChange(self._time_s, old, session.progress.state, "rolled_back"))
+        if session.progress.state != MEASURE or session.watch.is_stuck():
+            return
+        if not session.stepped():
+            self._move("" if session.narrow(age_s) else "too_wide")
+        elif "stepped" in self.warnings:  # not at once: the reading after a step may explain it
+            session.set_checkpoint()
+            self._move("stepped")
 
     def _take_meal(self, meal: events.Meal) -> None:
         if self._context:
@@ -302,7 +337,7 @@ class Device:
 
     def _change_sensor(self) -> None:
         self._move("new_sensor")
-        self.session = self._new_session()
+        self.expect_kinds(self.sensor_kinds())
         self.started_s = self.timeline.now_s
         self._undo = self.estimate = self.last_pair = None
 
@@ -319,7 +354,7 @@ class Device:
             return
         shown, value_mgdl = self.session.estimate(self.clock_time_s(sample.age_s), sample)
         if not judged and shown.sensor_mgdl is not None:
-            self._judge.judge_reading(shown.sensor_mgdl, value_mgdl, shown.low_probability)
+            self._judge.judge_reading(sample, value_mgdl, shown.low_probability)
         if (
             self.session.calibration.doubt < 0
             and timeline.now_s < self._judge.low_until_s
@@ -332,20 +367,26 @@ class Device:
         shown.state = self.session.progress.state
         alerts = self._judge.active(timeline.now_s, timeline.now_s)
         shown.alert = alerts[0] if alerts else ""
+        flags = self._judge.low_soon, sample.unusable == "stuck", self.session.stepped()
+        shown.warnings = [kind for kind, is_on in zip(WARNINGS, flags) if is_on]
         self.estimate = shown
 
     def _announce(self) -> None:
         now_s = self.timeline.now_s
         alerts = self._judge.active(now_s, now_s if self._heard_s is None else self._heard_s)
-        stale = "stale" in alerts
-        if stale:
+        if "stale" in alerts:
             self.estimate = None
-        if alerts != self.alerts:
-            for kind in KINDS:
-                if (kind in alerts) != (kind in self.alerts):
-                    self._out.append(events.Alert(self._time_s, kind, kind in alerts))
-            self.alerts = alerts
-        wanted = self._wanted(stale)
+        warnings = self.estimate.warnings if self.estimate else []
+        if "stuck" in warnings:
+            alerts.append("stale")
+        if alerts != self.alerts or warnings != self.warnings:
+            for kind in KINDS + WARNINGS:
+                active = kind in alerts + warnings
+                if active != (kind in self.alerts + self.warnings):
+                    change = events.Alert if kind in KINDS else events.Warned
+                    self._out.append(change(self._time_s, kind, active))
+            self.alerts, self.warnings = alerts, warnings
+        wanted = self._wanted("stale" in alerts)
         if wanted != self.wanted:
             self.wanted = wanted
             self._out.append(events.Request(self._time_s, wanted))
@@ -353,7 +394,7 @@ class Device:
     def _wanted(self, stale: bool) -> str:
         if not self.timeline.trusted:
             return "time"
-        if self.session.calibration.doubt and not stale:
+        if self.session.calibration.wants_repeat and not stale:
             return "repeat"
         if self.mode == "meter" and self.recent_stick_mgdl() is None:
             return "stick"

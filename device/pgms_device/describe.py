@@ -24,7 +24,7 @@ def event_line(event: events.Event) -> str:
             _values(event) + f" trend={trend} low_pct={100 * event.low_probability:.0f}",
         )
         fields += f" provisional={int(event.provisional)} reason={event.reason}"
-        fields += f" state={event.state} alert={event.alert}"
+        fields += f" state={event.state} alert={event.alert} warnings=" + ",".join(event.warnings)
     elif isinstance(event, events.Pair):
         word, fields = "pair", f"sensor={event.sensor_mgdl:.1f} stick={event.stick_mgdl:.1f}"
         fields += f" estimate={event.estimate_mgdl:.1f} before_pct={event.error_before_pct:.1f}"
@@ -40,8 +40,9 @@ def event_line(event: events.Event) -> str:
             fields += " cautions=" + ",".join(event.cautions) + " use=not-for-dosing"
     elif isinstance(event, events.StateChange):
         word, fields = "state", f"old={event.old} new={event.new} cause={event.cause}"
-    elif isinstance(event, events.Alert):
-        word, fields = "alert", f"kind={event.kind} active={int(event.active)}"
+    elif isinstance(event, (events.Alert, events.Warned)):
+        word = "alert" if isinstance(event, events.Alert) else "warning"
+        fields = f"kind={event.kind} active={int(event.active)}"
     elif isinstance(event, events.Request):
         word, fields = "request", f"wanted={event.wanted}"
     elif isinstance(event, events.Notice):
@@ -59,6 +60,7 @@ def status_lines(station: "Station") -> "Iterator[str]":
     line += (
         f" storage={storage} missing={missing} bundle={station.source[0][:12]} backend={station.source[1]}"
     )
+    line += " warnings=" + ",".join(device.warnings)
     # Made in one go, so that the lines agree with each other however slowly they are sent.
     shown = device.estimate, device.last_pair, _latest_forecast(device)
     lines = [line] + [event_line(event) for event in shown if event]

@@ -87,6 +87,14 @@ class NewSensor(Event):
     """Forget what was learned about the old sensor."""
 
 
+class SensorCalibrated(Event):
+    """The sensor's own receiver took a calibration at `taken_s`, and will move its value."""
+
+    def __init__(self, time_s: int, taken_s: int) -> None:
+        self.time_s = time_s
+        self.taken_s = taken_s
+
+
 class Undo(Event):
     """Take back a meal that was just entered, or else what the last finger-stick taught."""
 
@@ -128,6 +136,7 @@ class Estimate(Event):
         self.reason = ""
         self.state = ""
         self.alert = ""
+        self.warnings: list[str] = []
 
 
 PAIR_FIELDS = (
@@ -194,6 +203,15 @@ class StateChange(Event):
 
 class Alert(Event):
     """The `low`, `high` or `stale` alert has begun or ended."""
+
+    def __init__(self, time_s: int, kind: str, active: bool) -> None:
+        self.time_s = time_s
+        self.kind = kind
+        self.active = active
+
+
+class Warned(Event):
+    """The `low_soon`, `stuck` or `stepped` warning has begun or ended."""
 
     def __init__(self, time_s: int, kind: str, active: bool) -> None:
         self.time_s = time_s

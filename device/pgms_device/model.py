@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .forecast.forecaster import Forecaster
     from .front import Front
 
-# name: (starter's value, least, most). Spreads are of log(finger-stick / corrected value).
+# name: (usual value, least, most). Spreads are of log(finger-stick / corrected value).
 CONSTANTS = {
     "bias_sd": (0.2, 0.02, 1.0),
     "drift_sd": (0.09, 0.02, 1.0),
@@ -25,7 +25,7 @@ CONSTANTS = {
     "lower_z": (1.7, 0.8, 5.0),
     "upper_z": (1.7, 0.8, 5.0),
 }
-# A model may leave these out: zero switches each off.
+# A model may leave these out, and then has the first value.
 OPTIONAL_CONSTANTS = {
     "ageing_sd": (0.0, 0.0, 1.0),
     "drift_tilt": (0.0, 0.0, 1.0),
@@ -33,9 +33,24 @@ OPTIONAL_CONSTANTS = {
     "age_slope": (0.0, -0.9, 0.9),
     "level_gain": (0.0, -0.3, 0.3),
     "context_noise_sd": (0.0, 0.0, 1.0),
+    "noisy_chance": (0.05, 0.0, 0.9),
+    "self_calibrating_chance": (0.05, 0.0, 0.99),
 }
 CONSTANTS.update(OPTIONAL_CONSTANTS)
-STARTER_CONSTANTS = {name: limits[0] for name, limits in CONSTANTS.items()}
+USUAL_CONSTANTS = {name: limits[0] for name, limits in CONSTANTS.items()}
+# A trained model knows its type of sensor. The starter must allow for any.
+STARTER_CONSTANTS = dict(
+    USUAL_CONSTANTS,
+    noisy_chance=0.33,
+    self_calibrating_chance=0.47,
+    drift_h=180.0,
+    drift_tilt=0.43,
+    gain_sd=0.15,
+    lag_sd=0.7,
+    settling_sd=0.027,
+    noise_mgdl=4.3,
+    moving_noise=0.54,
+)
 
 
 class Model:
@@ -49,8 +64,8 @@ class Model:
         context: "ContextModel | None" = None,
     ) -> None:
         self.constants: dict[str, float] = {}
-        for key, (_, least, most) in CONSTANTS.items():
-            value = constants.get(key, 0.0 if key in OPTIONAL_CONSTANTS else None)
+        for key, (usual, least, most) in CONSTANTS.items():
+            value = constants.get(key, usual if key in OPTIONAL_CONSTANTS else None)
             if not isinstance(value, (int, float)) or not least <= value <= most:
                 raise ValueError(f"tracker constant {key} must be from {least} to {most}")
             self.constants[key] = value

@@ -7,6 +7,7 @@ from .glucose import clip
 from .model import Model
 from .session import Session
 from .settings import Settings
+from .tracker.calibration import CONFIRMED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,22 +18,23 @@ _PLAIN_MGDL = (70, 300)
 
 
 class RawSession(Session):
-    def __init__(self, model: Model, settings: Settings, front: Front) -> None:
-        super().__init__(model, settings)
+    def __init__(self, model: Model, settings: Settings, front: Front, kinds: list[float] | None) -> None:
+        super().__init__(model, settings, kinds)
         self._front = front
         self._signal = Signal(front)
         self._anchor: float | None = None
         self._contradicted = False
 
     def anchors(self, sample: Sample, stick_mgdl: float) -> bool:
-        """The first finger-stick sets the anchor. It takes two in a row to move it."""
+        """The first finger-stick sets the anchor. Only a lasting shift, shown by two, moves it."""
         if sample.signal_milli is None:
             return False
         repeated = self._contradicted
         self._contradicted = (
             sample.unusable in ("lo", "hi") and _PLAIN_MGDL[0] <= stick_mgdl <= _PLAIN_MGDL[1]
         )
-        jumped = not sample.unusable and self.calibration.confirms(sample, stick_mgdl)
+        lasting = self.calibration.doubt and not (sample.unusable or self.watch.open)
+        jumped = lasting and self.calibration.outcome_of(sample, stick_mgdl) == CONFIRMED
         if not (self._anchor is None or jumped or (repeated and self._contradicted)):
             return False
         self._contradicted = False
@@ -75,19 +77,19 @@ class RawSession(Session):
             old = Sample(*row)
             self.history.add(self._anchored(old.age_s, old.signal_milli, old.doubt_milli))
 
-    def save_learned(self) -> "list[Any]":
-        return super().save_learned() + [self._anchor, self._contradicted]
+    def save_learned(self) -> "dict[str, Any]":
+        return dict(super().save_learned(), anchor=self._anchor, contradicted=self._contradicted)
 
-    def load_learned(self, saved: "list[Any]") -> None:
-        if saved[2] != self._anchor:
-            self._move_anchor(saved[2])
-        self._contradicted = saved[3]
+    def load_learned(self, saved: "dict[str, Any]") -> None:
+        if saved["anchor"] != self._anchor:
+            self._move_anchor(saved["anchor"])
+        self._contradicted = saved["contradicted"]
         super().load_learned(saved)
 
-    def save_readings(self) -> "list[Any]":
-        return super().save_readings() + [self._signal.save(), self._anchor]
+    def save_readings(self) -> "dict[str, Any]":
+        return dict(super().save_readings(), signal=self._signal.save(), anchor=self._anchor)
 
-    def load_readings(self, saved: "list[Any]") -> None:
+    def load_readings(self, saved: "dict[str, Any]") -> None:
         super().load_readings(saved)
-        self._signal.load(saved[3])
-        self._anchor = saved[4]
+        self._signal.load(saved["signal"])
+        self._anchor = saved["anchor"]

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     Record = list[Any]
 
-VERSION = 1
+VERSION = 2
 
 _BARE_EVENTS = {
     "tick": events.Tick,
@@ -75,7 +75,7 @@ def from_line(line: bytes) -> "Record | None":
 
 
 def check_version(start: "Record") -> None:
-    if start[2] != VERSION:
+    if start[2] not in (1, VERSION):
         raise ValueError(f"journal version {start[2]} needs a newer PGMS")
 
 
@@ -99,6 +99,8 @@ def to_event(record: "Record") -> events.Event | None:
         return events.Channels(time_s, record[3], record[2])
     if kind == "context":
         return events.Context(time_s, record[3], record[2])
+    if kind == "calibrated":
+        return events.SensorCalibrated(time_s, record[2])
     if kind == "meal":
         return events.Meal(time_s, *record[2:])
     if kind == "set":

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 PAIR_SHOWN_MS = 30000
 
 _ALERTS = {"low": "LOW GLUCOSE", "high": "HIGH GLUCOSE", "stale": "NO SENSOR DATA"}
+_WARNINGS = {"low_soon": "LOW SOON", "stuck": "SENSOR STUCK", "stepped": "sensor jumped"}
 _WANTED = {"stick": "test blood now", "repeat": "wash, test again", "time": "set the clock"}
 _REASONS = {
     "warmup": "warming up",
@@ -19,6 +20,7 @@ _REASONS = {
     "distrusted": "sensor doubted",
     "unanchored": "no alerts yet",
     "channels": "channels lost",
+    "stuck": "use the meter",
 }
 
 
@@ -28,7 +30,10 @@ def message(text: str) -> "Page":
 
 def page(station: "Station", units: str, show_pair: bool) -> "Page":
     device, progress = station.device, station.device.session.progress
-    warnings = [_ALERTS[kind] for kind in device.alerts]
+    warnings = [_ALERTS[kind] for kind in device.alerts if kind != "stale" or "stuck" not in device.warnings]
+    warnings += [
+        _WARNINGS[kind] for kind in device.warnings if kind != "low_soon" or "low" not in device.alerts
+    ]
     warnings += ["NOT RECORDING"] if station.journal.fault else []
     warnings += ["sensor unfit"] if progress.unfit() else []
     warnings += [_WANTED[device.wanted]] if device.wanted else []
@@ -57,7 +62,7 @@ def page(station: "Station", units: str, show_pair: bool) -> "Page":
         rate = shown.trend_mgdl_min
         rows, large = [f"{span:9} {units:>6}"], _text(shown.value_mgdl, units)
         trend = None if rate is None else (rate >= 1) + (rate >= 2) - (rate < -1) - (rate < -2)
-        if shown.provisional:
+        if shown.provisional and "stepped" not in device.warnings:
             notes = ["provisional"] + notes
     return [heading, "", "", "", ""] + rows + notes[:1], large, trend, banner
 

@@ -1,6 +1,5 @@
 """One sensor's life on one person: its readings, its calibration and its state. Times are sensor ages."""
 
-from .calibration import HELD, Belief, Calibration
 from .events import Estimate, Pair
 from .features import Features, Sample
 from .glucose import HI, LO, METER_MAX_MGDL, agrees, error_pct
@@ -8,6 +7,9 @@ from .history import History
 from .model import Model
 from .settings import Settings
 from .states import CALIBRATE, MEASURE, PERSONALIZE, Progress
+from .tracker.belief import Belief
+from .tracker.calibration import HELD, SUPERSEDED, Calibration
+from .watch import Watch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,11 +22,15 @@ _NOTABLE_DOUBT_MILLI = 50
 # Asking starts under the first trend and stops over the second.
 _FLAT_CENTI = 100
 _MOVING_CENTI = 200
+# A sensor that is given a calibration has moved its value after this long.
+_SELF_CALIBRATION_S = 600
 
 
 class Session:
-    def __init__(self, model: Model, settings: Settings) -> None:
-        self._model, self._settings = model, settings
+    """`kinds` are the chances of each kind of sensor, as the person's last sensor left them."""
+
+    def __init__(self, model: Model, settings: Settings, kinds: list[float] | None = None) -> None:
+        self._model, self._settings, self._kinds = model, settings, kinds
         self.progress = Progress(settings)
         self._flat = False
         self._forget()
@@ -32,10 +38,41 @@ class Session:
     def _forget(self) -> None:
         self._features = Features(self._settings)
         self.history = History()
-        self.calibration = Calibration(self._model)
+        self.watch = Watch(not self._model.front or self._model.front.is_scale)
+        self.calibration = Calibration(self._model, self._kinds)
+        self.calibration.steps = self.watch.steps
+        # What was known before the readings that may yet turn out false, and the age when it was put by.
+        self._checkpoint: list[Any] | None = None
+        # Pairs with readings from the first of these ages until the second teach nothing.
+        self._void_s = [0, 0]
 
     def _sample(self, age_s: int, value: "Any") -> Sample:
-        return self._features.add(age_s, value)
+        sample = self._features.add(age_s, value)
+        self.watch.add(sample, self.calibration.paired_age_s)
+        return sample
+
+    def set_checkpoint(self) -> None:
+        """Call before anything is learned, so that `roll_back` can take it back."""
+        self._checkpoint = self._checkpoint or [self.watch.age_s or 0, self.save_learned()]
+
+    def roll_back(self) -> bool:
+        """If the latest readings have turned out false, forget what was learned from them, and say so."""
+        watch, checkpoint = self.watch, self._checkpoint
+        if watch.false_from_s is None:
+            if checkpoint and checkpoint[0] < watch.suspect_from_s():
+                self._checkpoint = None
+            return False
+        self._void_s, self._checkpoint = [watch.false_from_s, watch.age_s or 0], None
+        if checkpoint:
+            self.load_learned(checkpoint[1])
+        return checkpoint is not None
+
+    def calibrated_itself(self, age_s: int) -> None:
+        self._void_s, self._checkpoint, self.watch.open = [0, age_s + _SELF_CALIBRATION_S], None, None
+        self.calibration.restart(self._void_s[1])
+
+    def stepped(self) -> bool:
+        return self.watch.stepped(self.calibration.paired_age_s)
 
     def anchors(self, sample: Sample, stick_mgdl: float) -> bool:
         """Whether this finger-stick has set the scale of the readings. Those in mg/dL need none."""
@@ -46,7 +83,6 @@ class Session:
         if context is not None and self._model.context and not sample.unusable:
             sample.context_milli = self._model.context.shift_milli(sample, context)
         self.history.add(sample)
-        self.calibration.give_up_waiting(age_s)
         self._flat = abs(sample.trend_centi or 0) <= (_MOVING_CENTI if self._flat else _FLAT_CENTI)
         return sample
 
@@ -54,13 +90,12 @@ class Session:
         """What to show, and the best value for the alerts, which go on when no number is shown."""
         calibration, overdue_s = self.calibration, self.overdue_s(sample.age_s)
         extra_sd = min(max(overdue_s, 0) / 86400 * _OVERDUE_SD_PER_DAY, _OVERDUE_SD_LIMIT)
-        shown, value_mgdl = show(
-            time_s, sample, calibration.believe(sample), extra_sd, calibration, self._settings
-        )
+        shown, value_mgdl = show(time_s, sample, calibration.believe(sample, extra_sd), self._settings)
         shown.provisional = (
             self.progress.state == CALIBRATE
             or overdue_s > 0
             or calibration.doubt != 0
+            or self.stepped()
             or self.progress.unfit()
             or sample.doubt_milli > _NOTABLE_DOUBT_MILLI
         )
@@ -74,7 +109,9 @@ class Session:
         pair.error_after_pct = error_pct(pair.estimate_mgdl, stick_mgdl)
         pair.within_limit = agrees(pair.estimate_mgdl, stick_mgdl, self._settings["limit_pct"])
         same_reading = sample.age_s == calibration.paired_age_s
-        pair.outcome = calibration.learn(sample, stick_mgdl)
+        self.set_checkpoint()
+        is_void = self._void_s[0] <= sample.age_s < self._void_s[1]
+        pair.outcome = SUPERSEDED if is_void else calibration.learn(sample, stick_mgdl)
         pair.shift_pct = error_pct(calibration.believe(sample).value_mgdl(), pair.estimate_mgdl)
         if same_reading and pair.within_limit and self.progress.state != CALIBRATE:
             return pair, ""  # matching a reading that was just learned from proves nothing
@@ -90,37 +127,50 @@ class Session:
     def wants_stick(self, age_s: int) -> bool:
         """A pair is needed, and one taken now would be a good one."""
         sample, state = self.history.latest(), self.progress.state
-        if state == MEASURE or sample is None or sample.unusable or not self._flat:
+        if sample is None or sample.unusable:
+            return False
+        if self.stepped():
+            return True
+        if state == MEASURE or not self._flat:
             return False
         paired_age_s = self.calibration.paired_age_s
         gap_min = self._settings["personalize_gap_min" if state == PERSONALIZE else "pair_gap_min"]
         return paired_age_s is None or age_s - paired_age_s >= gap_min * 60
 
-    def save_learned(self) -> "list[Any]":
-        return [self.calibration.save(), self.progress.save()]
+    def save_learned(self) -> "dict[str, Any]":
+        return {"calibration": self.calibration.save(), "progress": self.progress.save()}
 
-    def load_learned(self, saved: "list[Any]") -> None:
-        self.calibration.load(saved[0])
-        self.progress.load(saved[1])
+    def load_learned(self, saved: "dict[str, Any]") -> None:
+        self.calibration.load(saved["calibration"])
+        self.progress.load(saved["progress"])
 
-    def relearn(self, saved: "list[Any]") -> bool:
+    def relearn(self, saved: "dict[str, Any]") -> bool:
         """Learn from another model's pairs. True if this model passes the latest of them."""
-        passed = self.calibration.relearn(saved[0], self._settings["limit_pct"])
-        self.progress.load(saved[1])
+        self._checkpoint = None
+        passed = self.calibration.relearn(saved["calibration"], self._settings["limit_pct"])
+        self.progress.load(saved["progress"])
         return passed >= self._settings["recalibrate_pairs"]
 
-    def save_readings(self) -> "list[Any]":
-        return [self._features.save(), self.history.save(), self._flat]
+    def save_readings(self) -> "dict[str, Any]":
+        return {
+            "features": self._features.save(),
+            "history": self.history.save(),
+            "flat": self._flat,
+            "watch": self.watch.save(),
+            "checkpoint": self._checkpoint,
+            "void_s": self._void_s,
+        }
 
-    def load_readings(self, saved: "list[Any]") -> None:
-        self._features.load(saved[0])
-        self.history.load(saved[1])
-        self._flat = saved[2]
+    def load_readings(self, saved: "dict[str, Any]") -> None:
+        self._features.load(saved["features"])
+        self.history.load(saved["history"])
+        self._flat = saved["flat"]
+        if "watch" in saved:
+            self.watch.load(saved["watch"])
+            self._checkpoint, self._void_s = saved["checkpoint"], saved["void_s"]
 
 
-def show(
-    time_s: int, sample: Sample, belief: Belief, extra_sd: float, calibration: Calibration, settings: Settings
-) -> tuple[Estimate, float]:
+def show(time_s: int, sample: Sample, belief: Belief, settings: Settings) -> tuple[Estimate, float]:
     """A belief as a number with its range, as LO or HI, or as the reason for showing none."""
     shown = Estimate(time_s, sample.sensor_mgdl())
     if sample.unusable in ("lo", "hi"):
@@ -128,16 +178,16 @@ def show(
         shown.low_probability = float(sample.unusable == "lo")
         return shown, shown.value_mgdl
     value_mgdl = belief.value_mgdl()
-    shown.low_probability = calibration.probability_below(belief, settings["low_mgdl"])
+    shown.low_probability = belief.probability_below(settings["low_mgdl"])
     if sample.unusable:
         shown.reason = sample.unusable
     elif value_mgdl < SHOWN_FROM_MGDL or value_mgdl > METER_MAX_MGDL:
         shown.value_mgdl = LO if value_mgdl < SHOWN_FROM_MGDL else HI
-    elif calibration.width_pct(belief, extra_sd) > settings["withhold_width_pct"]:
+    elif belief.width_pct() > settings["withhold_width_pct"]:
         shown.reason = "too_wide"
     else:
         shown.value_mgdl = value_mgdl
-        shown.lower_mgdl, shown.upper_mgdl = calibration.range_mgdl(belief, extra_sd)
+        shown.lower_mgdl, shown.upper_mgdl = belief.range_mgdl()
         if sample.trend_centi is not None:
             shown.trend_mgdl_min = sample.trend_centi * value_mgdl / sample.value_deci / 10
     return shown, value_mgdl

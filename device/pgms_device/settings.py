@@ -4,6 +4,7 @@
 LIMITS = {
     "low_mgdl": (70, 70, 120),
     "low_probability_pct": (15, 1, 50),
+    "low_soon": (1, 0, 1),
     "sensor_low_mgdl": (54, 50, 120),
     "high_mgdl": (250, 130, 500),
     "stale_min": (20, 5, 240),

@@ -1,4 +1,4 @@
-"""The four states, as one table. Undo is the only other way to move: it puts an earlier state back."""
+"""The four states, as one table. The only other way to move is back: by undo, or after a passing dip."""
 
 from .settings import Settings
 
@@ -18,6 +18,7 @@ TRANSITIONS = {
     (PERSONALIZE, "passed"): MEASURE,
     (MEASURE, "check_due"): RECALIBRATE,
     (MEASURE, "too_wide"): RECALIBRATE,
+    (MEASURE, "stepped"): RECALIBRATE,
     (MEASURE, "missed"): RECALIBRATE,
     (MEASURE, "new_model"): RECALIBRATE,
     (RECALIBRATE, "passed"): MEASURE,

@@ -4,7 +4,7 @@ A board layer hands in the ports, the folder and the clock, and calls `step` in 
 """
 
 from . import events, records
-from .alarm import BEEP_MS, Alarm
+from .alarm import SHORTEST_BEEP_MS, Alarm
 from .core import Device
 from .journal import Journal
 from .model import Model
@@ -67,7 +67,7 @@ class Station:
 
     def step(self, elapsed_ms: int) -> int:
         """Do all that is due, and return the milliseconds that may pass if no byte arrives."""
-        wait_ms = BEEP_MS // 2 if self.alarm.kind else _IDLE_MS
+        wait_ms = SHORTEST_BEEP_MS // 2 if self.alarm.kind else _IDLE_MS
         for link in self.links:
             self._serve(link, elapsed_ms)
         self.now_s()
@@ -79,7 +79,7 @@ class Station:
         for console in self.consoles:
             if console.step():
                 wait_ms = 0
-        self.alarm.step(elapsed_ms, self.device.alerts)
+        self.alarm.step(elapsed_ms, self._audible())
         return wait_ms
 
     def now_s(self) -> int:
@@ -140,15 +140,24 @@ class Station:
     def press_button(self) -> None:
         """Silences a sounding alarm; otherwise switches the mode."""
         if self.alarm.kind:
-            self.alarm.silence(self.device.alerts)
+            self.silence()
         else:
             self.submit(["mode", self.now_s()])
+
+    def silence(self) -> None:
+        self.alarm.silence(self._audible())
+
+    def _audible(self) -> list[str]:
+        """The alerts, then the early warning. It is not sounded on top of a low alert."""
+        alerts = self.device.alerts
+        return alerts + ["low_soon"] if "low_soon" in self.device.warnings and "low" not in alerts else alerts
 
     def _resume(self) -> None:
         start: dict[str, Any] = {}
         for record in self.journal.resume():
             if record[0] == "start":
                 start = self._load(record[3])
+                self.journal.needs_start |= record[2] != records.VERSION
             else:
                 self._apply(record)
                 for link in self.links:

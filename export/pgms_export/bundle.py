@@ -14,6 +14,7 @@ from pgms_trainer.curve import Curve, ErrorModels, Predict
 from pgms_trainer.errors import InputError
 
 from . import forecaster
+from .built_in import SUITS, model_folder
 from .sealed import Format, digest, seal
 
 BUNDLE = Format("bundle", "manifest.json", 2)
@@ -99,7 +100,10 @@ def load(folder: Path) -> Bundle:
     path = folder / BUNDLE.name
     if not path.is_file():
         cause = f"it has no {BUNDLE.name}" if folder.is_dir() else "no such folder"
-        advice = nearby_advice(folder, BUNDLE.name) or "`pgms train` makes one"
+        advice = (
+            nearby_advice(folder, BUNDLE.name)
+            or f"`pgms train` makes one; built in are {' and '.join(SUITS)}"
+        )
         raise InputError(f"{folder}: not a bundle ({cause}); {advice}")
     try:
         bundle = Bundle(*BUNDLE.load(folder))
@@ -117,9 +121,10 @@ def nearby_advice(given: Path, name: str) -> str:
 
 
 def load_folder(folder: Path | None) -> "tuple[Bundle | None, forecaster.StoredForecaster | None]":
-    """A folder that holds only a forecaster goes with the starter."""
+    """A folder that holds only a forecaster goes with the starter. `folder` may name a built-in model."""
     if folder is None:
         return None, None
+    folder = model_folder(folder)
     stored = forecaster.load(folder)
     return (None if stored and not (folder / BUNDLE.name).exists() else load(folder)), stored
 

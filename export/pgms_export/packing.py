@@ -50,12 +50,14 @@ def pack(fitted: Fitted, recordings: Sequence[Recording], max_bytes: int) -> Bun
     return bundle if fitted.context is None else _with_context(bundle, fitted.context)
 
 
-def pack_starter() -> Bundle:
-    """The starter as a bundle, for `personalize` to start from."""
+def pack_starter(
+    constants: dict[str, float] = STARTER_CONSTANTS, recordings: Sequence[Recording] = (), pairs: int = 0
+) -> Bundle:
+    """A bundle with no curve: the starter, or other tracker `constants` that came from these recordings."""
     files, (span, inputs) = _Files(), span_of(grid_inputs())
     clusters = [Cluster(label, 0, "not trained") for label in labels(PAPER_EDGES_MGDL)]
     stage = Stage(INPUT_NAMES, inputs, span, "none", line_of(np.zeros(2)), PAPER_EDGES_MGDL, clusters)
-    manifest = _manifest(_stage(files, "", stage, inputs), STARTER_CONSTANTS, _trained_on([], 0), files)
+    manifest = _manifest(_stage(files, "", stage, inputs), constants, _trained_on(recordings, pairs), files)
     return with_table(Bundle(manifest | {"accuracy": None}, files.data), DEFAULT_MAX_BYTES)
 
 

@@ -1,7 +1,7 @@
 """Plays readings and finger-sticks to a device in time order. Written in MicroPython's subset."""
 
 from pgms_device.core import Device
-from pgms_device.events import Channels, Context, Estimate, Event, Meal, Reading, Stick, Tick
+from pgms_device.events import Channels, Context, Estimate, Event, Meal, Pair, Reading, Stick, Tick
 from pgms_device.records import to_event
 
 TYPE_CHECKING = False
@@ -13,17 +13,20 @@ if TYPE_CHECKING:
 
     Row = tuple[int, int, Any]
 
-    # A reading's state, alert, whether it was provisional, then its sensor value, estimate, lower and upper
-    # bounds; or whether a finger-stick was given.
-    Shown = tuple[str, str, bool, float | None, float | None, float | None, float | None] | bool
+    # A reading's state, alert, warnings and whether it was provisional, then its sensor value, estimate,
+    # lower and upper bounds.
+    ReadingShown = tuple[str, str, str, bool, float | None, float | None, float | None, float | None]
+    # A finger-stick gives `given`, and for a pair its `outcome` and more. A KINDS row gives `kinds`.
+    Shown = ReadingShown | dict[str, Any]
 
-READING, GIVE, OFFER, WITHHOLD, CONTEXT, MEAL, RESTART, CHANNELS = range(8)
+READING, GIVE, OFFER, WITHHOLD, CONTEXT, MEAL, RESTART, CHANNELS, KINDS = range(9)
 
 
 def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":
     """Each row is (time, kind, value): mg/dL, named values or channels.
 
-    An OFFER is handed over only if the device is asking.
+    An OFFER is handed over only if the device is asking. A KINDS row with a value tells the device the
+    chance of each kind of sensor, and one without asks for them.
     """
     shift_s = None
     for time_s, kind, value in rows:
@@ -32,6 +35,12 @@ def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":
         time_s += shift_s
         if kind == RESTART:
             device = Device(device.model, device.settings)
+            continue
+        if kind == KINDS:
+            if value:
+                device.expect_kinds(value)
+            else:
+                yield {"kinds": device.sensor_kinds()}
             continue
         if kind in (CONTEXT, MEAL):
             device.handle(Context(time_s, value, time_s) if kind == CONTEXT else Meal(time_s, value))
@@ -44,9 +53,7 @@ def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":
         if kind == OFFER:
             device.handle(Tick(time_s))
         given = kind == GIVE or (kind == OFFER and device.wanted in ("stick", "repeat"))
-        if given:
-            device.handle(Stick(time_s, value, time_s))
-        yield given
+        yield (_shown(device.handle(Stick(time_s, value, time_s))) if given else None) or {"given": given}
 
 
 def feed_journal(
@@ -69,6 +76,9 @@ def feed_journal(
 def _shown(out: list[Event]) -> "Shown | None":
     for each in out:
         if isinstance(each, Estimate):
-            marks = each.state, each.alert, each.provisional
+            marks = each.state, each.alert, " ".join(each.warnings), each.provisional
             return marks + (each.sensor_mgdl, each.value_mgdl, each.lower_mgdl, each.upper_mgdl)
+        if isinstance(each, Pair):
+            numbers = {"estimate_mgdl": round(each.estimate_mgdl), "shift_pct": round(each.shift_pct)}
+            return dict(numbers, given=True, outcome=each.outcome)
     return None

@@ -1,8 +1,8 @@
 """Replays a recording through the firmware core on a virtual clock."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from pgms_device.core import Device
 from pgms_device.glucose import in_range, to_text
 from pgms_device.model import Model
 from pgms_device.settings import Settings
+from pgms_device.tracker.calibration import HELD
 from pgms_trainer.accuracy.scored import Scored, at_pairs
 from pgms_trainer.channels.signal import channel_rows, with_readings
 from pgms_trainer.collector import collector_paused
@@ -34,7 +35,21 @@ COLUMNS = (
     "lower",
     "upper",
     "alert",
+    "warning",
 )
+# A finger-stick that moves the estimate further than this is named to the user.
+_FAR_PCT = 20
+
+
+class NotableStick(TypedDict):
+    """A finger-stick that the device did not believe, or that moved its estimate far."""
+
+    recording: str
+    time: str
+    stick_mgdl: float
+    estimate_mgdl: float
+    believed: bool
+    shift_pct: float
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,7 @@ class Replay:
     """What the device showed at each reading (NaN: nothing), and which finger-sticks it was `given`.
 
     For raw channels, the readings of `recording` are the anchored values that the device made of them.
+    `pairs` has what the device made of each finger-stick, and `kinds` what it learned of the sensor's kind.
     """
 
     recording: Recording
@@ -52,6 +68,25 @@ class Replay:
     alert: NDArray[np.str_]
     given: Flags
     provisional: Flags
+    warning: NDArray[np.str_]
+    pairs: list[dict[str, Any]] = field(default_factory=list)
+    kinds: list[float] | None = None
+
+    def warns(self, kind: str) -> Flags:
+        return np.asarray(np.char.find(self.warning, kind) >= 0)
+
+    def notable_sticks(self) -> Iterator[NotableStick]:
+        recording = self.recording
+        for (time_s, stick_mgdl), pair in zip(recording.sticks, self.pairs, strict=False):
+            if pair.get("outcome") == HELD or abs(pair.get("shift_pct", 0)) > _FAR_PCT:
+                yield NotableStick(
+                    recording=recording.name,
+                    time=recording.clock.text(time_s),
+                    stick_mgdl=round(stick_mgdl, 1),
+                    estimate_mgdl=pair["estimate_mgdl"],
+                    believed=pair["outcome"] != HELD,
+                    shift_pct=pair["shift_pct"],
+                )
 
     def scored(self) -> Scored:
         return at_pairs(
@@ -97,31 +132,48 @@ def replay(
     settings: Settings,
     stick_every_s: int | None,
     runtime: Runtime = in_process,
+    earlier: Sequence[Replay] = (),
 ) -> Replay:
-    """Without `stick_every_s`, the device gets the next recorded finger-stick whenever it is asking."""
-    played = runtime(model, settings, script(recording, stick_every_s), None)
-    return gather(recording, [row for row in played if row is not None])
+    """Without `stick_every_s`, the device gets the next recorded finger-stick whenever it is asking.
+
+    It starts with what the person's last sensor among the `earlier` replays told of the kind of sensor.
+    """
+    rows, start_s = script(recording, stick_every_s), recording.sensor.time_s[0]
+    own = [each for each in earlier if each.recording.person == recording.person and each.kinds]
+    if before := [each for each in own if each.recording.sensor.time_s[-1] < start_s]:
+        last = max(before, key=lambda each: int(each.recording.sensor.time_s[-1]))
+        rows.insert(0, (rows[0][0], feed.KINDS, last.kinds))
+    if recording.timed:
+        rows.append((rows[-1][0], feed.KINDS, None))
+    return gather(recording, [row for row in runtime(model, settings, rows, None) if row is not None])
 
 
 def replay_journal(recording: Recording, model: Model, changes: dict[str, int], runtime: Runtime) -> Replay:
     """As it happened: from the state that the device had, with its settings, buttons and late results."""
     assert recording.journal is not None
     played = runtime(model, Settings(), recording.journal.records, changes)
-    nothing: feed.Shown = ("calibrate", "", True, None, None, None, None)
+    nothing: feed.Shown = ("calibrate", "", "", True, None, None, None, None)
     shown = [played[row] or nothing for row in recording.journal.reading_rows]
-    return gather(recording, shown + [True] * len(recording.sticks))
+    sticks = [{"given": True} | _as_pair(played, row) for row in recording.journal.stick_rows]
+    return gather(recording, [*shown, *sticks])
+
+
+def _as_pair(played: "Sequence[feed.Shown | None]", row: int) -> dict[str, Any]:
+    return pair if row < len(played) and isinstance(pair := played[row], dict) else {}
 
 
 def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
-    given = np.array([row for row in shown if isinstance(row, bool)], dtype=bool)
-    rows = [row for row in shown if not isinstance(row, bool)]
-    state, alert, provisional, *numbers = zip(*rows, strict=True)
+    pairs = [row for row in shown if isinstance(row, dict) and "given" in row]
+    kinds = next((row["kinds"] for row in shown if isinstance(row, dict) and "kinds" in row), None)
+    given = np.array([pair["given"] for pair in pairs], dtype=bool)
+    rows = [row for row in shown if not isinstance(row, dict)]
+    state, alert, warning, provisional, *numbers = zip(*rows, strict=True)
     # Rounded as readings.csv has them, so that every figure can be recomputed from that file.
     sensor_mgdl, value_mgdl, lower_mgdl, upper_mgdl = np.array(numbers, dtype=np.float64).round(1)
     if len(recording.channels):
         recording = with_readings(recording, sensor_mgdl)
-    marks = np.array(alert), given, np.array(provisional)
-    return Replay(recording, np.array(state), value_mgdl, lower_mgdl, upper_mgdl, *marks)
+    marks = np.array(alert), given, np.array(provisional), np.array(warning)
+    return Replay(recording, np.array(state), value_mgdl, lower_mgdl, upper_mgdl, *marks, pairs, kinds)
 
 
 @collector_paused()
@@ -138,6 +190,7 @@ def _rows(played: Replay) -> Iterator[list[str]]:
         sticks.setdefault(int(recording.reading_of_stick[stick]), value)
     numbers = np.column_stack([played.estimate_mgdl, played.lower_mgdl, played.upper_mgdl]).tolist()
     name, states, alerts = as_cell(recording.name), played.state.tolist(), played.alert.tolist()
+    warnings = played.warning.tolist()
     times = recording.clock.texts(recording.sensor.time_s) if recording.timed else [""] * len(states)
     for row, sensor_mgdl in enumerate(recording.sensor.mgdl.tolist()):
         stick_mgdl, given = sticks.get(row, (None, False))
@@ -150,4 +203,5 @@ def _rows(played: Replay) -> Iterator[list[str]]:
             *pair,
             *shown,
             alerts[row],
+            warnings[row],
         ]

@@ -5,6 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from pgms_device.alerts import WARNINGS
 from pgms_device.features import PIVOT_MGDL
 from pgms_device.model import Model
 from pgms_device.settings import Settings
@@ -16,7 +17,7 @@ from pgms_trainer.accuracy.skill import Skill, skill
 from pgms_trainer.folds import Fold
 from pgms_trainer.recording import Flags, Recording, median_stick_mgdl
 
-from .replay import Replay, replay
+from .replay import NotableStick, Replay, Runtime, in_process, replay
 
 METHODS = {
     "raw": "Raw sensor",
@@ -53,6 +54,8 @@ class Summary(TypedDict):
     time_in_state_pct: dict[str, float]
     time_in_low_alert_pct: float
     time_without_estimate_pct: float
+    time_in_warning_pct: dict[str, float]
+    notable_sticks: list[NotableStick]
     methods: dict[str, Figures]
     by_recording: list[Brief]
 
@@ -66,9 +69,12 @@ class Study:
     usual_mgdl: float = PIVOT_MGDL
     _unscored: int = 0
     _parts: dict[str, list[Scored]] = field(default_factory=dict)
+    _earlier: dict[tuple[Model, str], list[Replay]] = field(default_factory=dict)
 
-    def play(self, recording: Recording, model: Model) -> Replay:
-        return replay(recording, model, self.settings, self.stick_every_s)
+    def play(self, recording: Recording, model: Model, runtime: Runtime = in_process) -> Replay:
+        earlier = self._earlier.setdefault((model, recording.person), [])
+        earlier.append(replay(recording, model, self.settings, self.stick_every_s, runtime, earlier))
+        return earlier[-1]
 
     def add(self, played: Replay, rivals: dict[str, Replay] | None = None, from_s: int | None = None) -> None:
         """Score one replay from `from_s` on. The simple baselines get the finger-sticks that it got."""
@@ -137,6 +143,11 @@ class Study:
             time_without_estimate_pct=time_pct(
                 np.isnan(np.concatenate([e.estimate_mgdl for e in self.replays]))
             ),
+            time_in_warning_pct={
+                kind: time_pct(np.concatenate([each.warns(kind) for each in self.replays]))
+                for kind in WARNINGS
+            },
+            notable_sticks=[stick for each in self.replays for stick in each.notable_sticks()],
             methods={key: figures(METHODS[key], self.scored(key)) for key in self._parts if pairs},
             by_recording=by_recording(self.scored("pgms")),
         )

@@ -6,7 +6,7 @@ from pgms_device.drivers.line import frame
 from pgms_device.journal import Journal
 from pgms_device.model import starter
 from pgms_device.station import Link, Station
-from wearer import START_S
+from wearer import START_S, steady
 
 
 class PowerCut(BaseException):
@@ -101,9 +101,11 @@ class Bench:
         self.device = self.station.device
 
     def wear(self, sensor_mgdl, minutes=5):
-        for _ in range(minutes // 5):
+        for value in (
+            ["LO"] if sensor_mgdl == "LO" else [f"{each:.1f}" for each in steady(sensor_mgdl, minutes)]
+        ):
             self.clock.time_s += 300
-            self.sensor.incoming += frame(f"S,{self.clock.time_s // 300 % 65536},0,{sensor_mgdl}")
+            self.sensor.incoming += frame(f"S,{self.clock.time_s // 300 % 65536},0,{value}")
             self.station.step(10)
         return self.device.estimate
 

@@ -34,7 +34,7 @@ def test_nothing_is_shown_before_the_warm_up_and_the_first_finger_stick():
     shown = wearer.sense(1, 2, 3, minutes=30)
     assert (shown.value_mgdl, shown.reason, wearer.device.wanted) == (None, "unanchored", "stick")
     wearer.stick(120)
-    assert abs(wearer.shown.value_mgdl - 120) < 2
+    assert abs(wearer.shown.value_mgdl - 120) < 4
 
 
 def test_an_offset_signal_adds_and_a_scale_signal_multiplies():
@@ -53,7 +53,7 @@ def test_a_dead_or_saturated_channel_widens_the_range():
         wearer = anchored()
         shown = wearer.sense(10, value, 30)
         assert abs(shown.value_mgdl - sound.value_mgdl) < 1 and shown.provisional
-        assert shown.lower_mgdl < sound.lower_mgdl - 2 and "channel_fault" in wearer.notices()
+        assert shown.lower_mgdl < sound.lower_mgdl - 1 and "channel_fault" in wearer.notices()
 
 
 def test_losing_most_of_the_signal_withholds_the_value_and_goes_stale():

@@ -7,8 +7,16 @@ def test_a_typed_finger_stick_shows_the_papers_five_numbers():
     bench = Bench()
     bench.wear(100, 30)
     reply = bench.type("stick 125")
-    assert " sensor=100.0 stick=125.0 estimate=94.2 before_pct=-20.0 after_pct=-24.6 " in reply[0], reply
+    assert " sensor=100.0 stick=125.0 estimate=100.0 before_pct=-20.0 after_pct=-20.0 " in reply[0], reply
     assert reply[-1] == "ok"
+
+
+def test_a_value_that_looks_like_mmol_beside_a_high_sensor_is_asked_about():
+    bench = Bench()
+    bench.wear(380, 30)
+    assert "is 22 in mmol/L?" in bench.type("stick 22")[0] and "low" not in bench.device.alerts
+    assert "stick=396." in bench.type("stick 22 mmol/L")[0]
+    assert bench.type("stick 22 mg/dL")[-1] == "ok" and "low" in bench.device.alerts
 
 
 def test_finger_sticks_as_people_type_them():

@@ -36,7 +36,7 @@ def test_a_wild_input_counts_as_the_edge_of_its_span_and_hides_no_deep_low():
 def test_context_survives_a_restart_in_any_segment():
     bench = Bench(model=warm_model(), segment_bytes=1500)
     for step in range(30):
-        wear(bench, f"skin={30 + step % 5}", count=1)
+        wear(bench, f"skin={30 + step % 5}", 100 + step % 2, count=1)
     again = Bench(type(bench.folder)(bench.folder.files), HandClock(bench.clock.time_s), warm_model())
     assert abs(wear(again, "skin=35", count=1) - wear(bench, "skin=35", count=1)) < 1e-6
 

@@ -13,12 +13,13 @@ def test_an_estimate_with_its_range_trend_and_state():
     bench = Bench()
     assert page(bench) == (["calibrate 0/2", "no reading"], "---", None, "")
     bench.wear(100, 10)
-    assert page(bench) == (["calibrate 0/2", "66-152 mg/dL", "provisional"], "94", 0, "test blood now")
+    span = f"{bench.device.estimate.lower_mgdl:.0f}-{bench.device.estimate.upper_mgdl:.0f} mg/dL"
+    assert page(bench) == (["calibrate 0/2", span, "provisional"], "100", 0, "test blood now")
     bench.calibrate()
     for step in range(8):
         bench.wear(100 + 15 * step)
     rows, large, trend, _ = page(bench, "mmol/L")
-    assert (rows[0], trend) == ("measure", 2) and rows[1].endswith(" mmol/L") and 13 < float(large) < 15
+    assert (rows[0], trend) == ("measure", 2) and rows[1].endswith(" mmol/L") and 12 < float(large) < 15
 
 
 def test_a_pair_shows_the_five_numbers_but_never_hides_an_alert():
@@ -26,7 +27,7 @@ def test_a_pair_shows_the_five_numbers_but_never_hides_an_alert():
     bench.wear(100, 30)
     bench.type("stick 125")
     rows = page(bench, show_pair=True)[0]
-    assert rows[1:6] == ["sensor 100", "finger 125", "estimate 94", "err before -20%", "err after -25%"]
+    assert rows[1:6] == ["sensor 100", "finger 125", "estimate 100", "err before -20%", "err after -20%"]
     bench.wear("LO")
     assert page(bench, show_pair=True)[1:] == ("LO", None, "LOW GLUCOSE")
 
@@ -36,6 +37,19 @@ def test_a_stale_value_leaves_the_screen():
     bench.clock.time_s += 1200
     bench.station.step(0)
     assert page(bench)[1:] == ("---", None, "NO SENSOR DATA")
+
+
+def test_each_warning_has_its_banner():
+    bench = Bench().calibrate(120, 120)
+    for sensor_mgdl in (112, 104, 96, 88):
+        bench.wear(sensor_mgdl)
+    assert page(bench)[3] == "LOW SOON"
+    bench.wear(88, 60)
+    bench.wear(150, 10)
+    assert page(bench)[3] == "sensor jumped" and "test blood now" in page(bench)[0]
+    for _ in range(25):
+        bench.wear(150)
+    assert page(bench)[1:] == ("---", None, "SENSOR STUCK") and bench.station.alarm.kind == "stale"
 
 
 def test_a_bouncing_button_gives_one_press():

@@ -120,7 +120,7 @@ def test_the_high_alert_does_not_flap():
 
 
 def test_the_trend_is_in_mgdl_a_minute():
-    wearer = measuring()
+    wearer = measuring(200, 200)
     for step in range(12):
         shown = wearer.wear(200 - 7.5 * step)
     assert abs(shown.trend_mgdl_min + 1.5) < 0.1

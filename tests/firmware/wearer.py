@@ -1,5 +1,7 @@
 """Drives a device as a wearer would. Like every file here, it keeps to MicroPython's subset."""
 
+from math import log
+
 from pgms_device import events
 from pgms_device.core import Device
 from pgms_device.model import starter
@@ -28,9 +30,18 @@ class Wearer:
         return out
 
     def wear(self, sensor_mgdl, minutes=5):
-        for _ in range(minutes // 5):
+        return self.read(*steady(sensor_mgdl, minutes))
+
+    def glide(self, sensor_mgdl):
+        """Move there at a pace that glucose can, and settle. Jumping there would look like a shift."""
+        while abs(log(sensor_mgdl / self.shown.sensor_mgdl)) > 0.06:
+            self.read(self.shown.sensor_mgdl * (1.05 if sensor_mgdl > self.shown.sensor_mgdl else 0.95))
+        return self.wear(sensor_mgdl, 60)
+
+    def read(self, *values_mgdl):
+        for value_mgdl in values_mgdl:
             self.now_s += 300
-            self.send(events.Reading(self.now_s, sensor_mgdl, self.now_s))
+            self.send(events.Reading(self.now_s, value_mgdl, self.now_s))
         return self.shown
 
     def wait(self, minutes):
@@ -53,6 +64,11 @@ class Wearer:
 
     def notices(self):
         return [event.code for event in self.events if isinstance(event, events.Notice)]
+
+
+def steady(sensor_mgdl, minutes):
+    """Five-minute readings that end on this value. They flicker by a tenth, as a stuck sensor's do not."""
+    return [sensor_mgdl + 0.1 if left % 2 else sensor_mgdl for left in range(minutes // 5)][::-1]
 
 
 def only(out, kind):

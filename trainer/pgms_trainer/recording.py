@@ -154,10 +154,11 @@ class Pairs:
 
 @dataclass(frozen=True)
 class Journalled:
-    """A journal's records, from a start record on, and the row in them of each reading of a recording."""
+    """A journal's records, from a start record on, and the row in them of each reading and finger-stick."""
 
     records: list[list[Any]]
     reading_rows: list[int]
+    stick_rows: list[int]
     bundles: frozenset[str]
     backend: str
 

@@ -10,7 +10,7 @@ from pgms_trainer.writers import to_csv, to_nightscout
 
 from .._text import count
 from .arguments import Place, log
-from .data import Data, glucose_recordings, one_person, parts_of, timed_recordings
+from .data import Data, data_of, glucose_recordings, one_person, parts_of, timed_recordings
 
 _WARNING = (
     "These are CORRECTED values from a research tool. An insulin pump can be driven from Nightscout entries: "
@@ -42,8 +42,9 @@ def convert(
     from .correction import live, settled
     from .models import bundle_at, match
 
+    data = data_of(data)
     recordings = timed_recordings(data)
-    matched = match(bundle_at(model), recordings if to == "csv" else one_person(recordings))
+    matched = match(bundle_at(model, data), recordings if to == "csv" else one_person(recordings))
     played = live(matched)
     for caution in matched.cautions():
         log.warning("%s", caution)

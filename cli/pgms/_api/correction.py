@@ -7,7 +7,8 @@ import numpy as np
 from pgms_device.glucose import HI
 from pgms_device.settings import Settings
 from pgms_export.bundle import Bundle
-from pgms_sim.replay import Replay, in_process, replay, replay_journal
+from pgms_sim.replay import Replay, in_process, replay_journal
+from pgms_sim.study import Study
 from pgms_trainer.recording import Recording, Series
 from pgms_trainer.retrofit.run import Run
 
@@ -16,9 +17,9 @@ from .models import Match, match
 
 def live(matched: Match) -> list[Replay]:
     """With every finger-stick given; a journal as it happened."""
-    model = matched.model()
+    model, study = matched.model(), Study(Settings(), 0)
     return [
-        replay_journal(each, model, {}, in_process) if each.journal else replay(each, model, Settings(), 0)
+        replay_journal(each, model, {}, in_process) if each.journal else study.play(each, model)
         for each in matched.recordings
     ]
 
@@ -52,6 +53,7 @@ def in_hindsight(run: Run, method: str) -> Replay:
         each.alert,
         run.given,
         np.zeros(count, dtype=bool),
+        run.warning,
     )
 
 

@@ -26,6 +26,7 @@ class Data:
     def __init__(self, recordings: list[Recording], notes: list[str]) -> None:
         self._recordings = recordings
         self._files: set[Path] = set()
+        self._formats: list[str] = []
         self.notes = notes
 
 
@@ -63,7 +64,7 @@ def read(
         dataset.recordings = [each for each in dataset.recordings if each.person == person]
     _log_read(dataset)
     data = Data(dataset.recordings, dataset.notes.faults + dataset.notes.remarks)
-    data._files = dataset.files
+    data._files, data._formats = dataset.files, list(dataset.formats)
     return data
 
 
@@ -86,6 +87,11 @@ def virtual(
 
 def data_of(data: Data | Place) -> Data:
     return data if isinstance(data, Data) else read(data)
+
+
+def formats_of(data: Data) -> list[str]:
+    """Those of the files that glucose values were read from; none for raw signals."""
+    return [] if any(len(each.channels) for each in data._recordings) else data._formats
 
 
 def was_read(path: Path, data: Data) -> bool:

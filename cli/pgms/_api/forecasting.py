@@ -13,6 +13,7 @@ from pgms_device.forecast.forecaster import Forecaster
 from pgms_device.forecast.past import LONGEST_GAP_S, Past, Situation
 from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL, forecast_mgdl, is_number, to_text
 from pgms_device.settings import Settings
+from pgms_export.built_in import model_folder
 from pgms_export.bundle import load_folder, nearby_advice
 from pgms_export.forecaster import FORECASTER
 from pgms_sim import feed
@@ -55,7 +56,7 @@ def forecast_predict(
     at = at or datetime.now().astimezone()
     if at.year not in _YEARS:
         raise InputError(f"--at must be from {_YEARS[0]} to {_YEARS[-1]}")
-    if not (Path(model) / FORECASTER.name).exists():
+    if not (model_folder(Path(model)) / FORECASTER.name).exists():
         advice = nearby_advice(Path(model), FORECASTER.name) or "`pgms forecast train` makes one"
         raise InputError(f"{model}: holds no forecaster; {advice}")
     bundle, stored = load_folder(Path(model))

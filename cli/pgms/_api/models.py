@@ -6,13 +6,15 @@ from typing import Any
 
 from pgms_device import compact
 from pgms_device.model import Model
+from pgms_export.built_in import suggestion
 from pgms_export.bundle import Bundle, load_folder
 from pgms_trainer.channels.signal import in_order, raw_starter_spec
 from pgms_trainer.errors import InputError
 from pgms_trainer.recording import Recording
 
 from .._text import NO_SKILL
-from .arguments import Place
+from .arguments import Place, log
+from .data import Data, formats_of
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,10 @@ def journal_cautions(recordings: list[Recording], bundle: Bundle | None) -> list
     ] * bool(names)
 
 
-def bundle_at(model: Place | None) -> Bundle | None:
+def bundle_at(model: Place | None, data: Data | None = None) -> Bundle | None:
+    """Without a model, says if the format of `data` points to a built-in one."""
+    if model is None and data and (advice := suggestion(formats_of(data))):
+        log.info("%s", advice)
     return None if model is None else load_folder(Path(model))[0]
 
 

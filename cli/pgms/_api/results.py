@@ -18,7 +18,7 @@ FORECAST_COLUMNS = ("person", "meal_time", "minutes", "forecast", "lower", "uppe
 
 _MARKS = {
     "forecasts.csv": ",".join(FORECAST_COLUMNS).encode(),
-    "readings.csv": ",".join(COLUMNS).encode(),
+    "readings.csv": ",".join(COLUMNS[: COLUMNS.index("warning")]).encode(),  # older ones end there
     "figures.json": b'"sticks_given"|"kind": "pgms-',
     "report.html": b"<title>PGMS",
 }

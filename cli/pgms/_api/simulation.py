@@ -9,7 +9,7 @@ from pathlib import Path
 from pgms_export.bundle import BACKENDS
 from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
-from pgms_sim.replay import Runtime, in_process, replay, replay_journal
+from pgms_sim.replay import Runtime, in_process, replay_journal
 from pgms_sim.study import Study
 from pgms_trainer.errors import InputError
 from pgms_trainer.files import write_atomically
@@ -35,7 +35,8 @@ def simulate(
 ) -> Result:
     """Replay recordings through the firmware, and return its accuracy beside the baselines'.
 
-    Without `model`, the starter is used. Without `stick_every`, the device gets the next recorded
+    `model` is a folder, `libre` or `self-calibrating`; without it, the starter is used.
+    Without `stick_every`, the device gets the next recorded
     finger-stick whenever it is asking, and a journal is replayed as it happened. `backend` is table or
     onnx; the default is a journal's own, or else the table. `runtime` is cpython, or micropython for the
     compiled firmware in the real interpreter. `out` gets report.html, readings.csv and
@@ -46,7 +47,8 @@ def simulate(
     if runtime not in ("cpython", "micropython") or (runtime, backend) == ("micropython", "onnx"):
         raise InputError("the runtime must be cpython, or micropython with the table")
     study = Study(settings_of(settings), seconds_of(stick_every))
-    bundle, shown_units, data = bundle_at(model), units_of(units), data_of(data)
+    shown_units, data = units_of(units), data_of(data)
+    bundle = bundle_at(model, data)
     folder, matched = output_folder(out, data), match(bundle, recordings_of(data))
     recordings = matched.recordings
     study.raw_channels = matched.raw
@@ -59,7 +61,7 @@ def simulate(
             if recording.journal and stick_every is None:
                 study.add(replay_journal(recording, firmware_model, dict(settings or {}), run))
             else:
-                study.add(replay(recording, firmware_model, study.settings, study.stick_every_s, run))
+                study.add(study.play(recording, firmware_model, run))
     facts: Result = {
         "method": f"replayed with {matched.title}" + (f" ({backend})" if bundle else ""),
         "bundle": bundle and bundle.hash,

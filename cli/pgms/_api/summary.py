@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from pgms_export.bundle import Bundle
 from pgms_trainer.errors import InputError
 from pgms_trainer.glycaemia.metrics import hourly_coverage, metrics
 from pgms_trainer.glycaemia.trace import DAY_S, Trace, trace_of
@@ -46,7 +47,7 @@ def report(
     shown_units, data = units_of(units), data_of(data)
     folder = output_folder(out)
     [(recordings, estimates, how, cautions)] = [
-        _corrected(each, model, retrofit)
+        _corrected(each, bundle_at(model, data), retrofit)
         for each in tracked([one_person(timed_recordings(data))], "Correcting", progress)
     ]
     traces = {"raw": trace_of(recordings, [each.sensor.mgdl for each in recordings])}
@@ -88,12 +89,12 @@ def report(
 
 
 def _corrected(
-    recordings: list[Recording], model: Place | None, retrofit: bool
+    recordings: list[Recording], bundle: Bundle | None, retrofit: bool
 ) -> tuple[list[Recording], list[Floats], str | None, list[str]]:
     """The recordings as glucose values, the estimate at each reading, and how that was made."""
-    if model is None and not retrofit and any(len(each.estimates) for each in recordings):
+    if bundle is None and not retrofit and any(len(each.estimates) for each in recordings):
         return recordings, list(map(_own_estimates, recordings)), "as the file gives them", []
-    matched = match(bundle_at(model), recordings)
+    matched = match(bundle, recordings)
     pairs = sum(len(each.pairs) for each in recordings)
     if not (pairs or matched.bundle or matched.raw):
         return recordings, [], None, ["No finger-stick pairs with a reading, so nothing is corrected."]

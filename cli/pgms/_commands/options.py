@@ -114,7 +114,10 @@ def add_settings(parser: Parser) -> None:
 
 
 def add_model(parser: Parser) -> None:
-    parser.add_argument("--model", metavar="BUNDLE", help="from `pgms train` (default: a neutral starter)")
+    what = (
+        "a folder from `pgms train`, or the built-in libre or self-calibrating (default: a neutral starter)"
+    )
+    parser.add_argument("--model", metavar="BUNDLE", help=what)
 
 
 def add_units(parser: Parser) -> None:

@@ -15,6 +15,7 @@ _REMARKS_SHOWN = 5
 
 def study(result: Result, options: Options) -> Parts:
     yield from _accuracy(result, options)
+    yield from _first_few(tables.notable_sticks(result, units_of(options.units)))
     yield from _ending(options)
 
 
@@ -41,9 +42,7 @@ def retrofitted(result: Result, options: Options) -> Parts:
         yield retrofit_tables.tests(result)
     elif result["study"]:
         yield "No run has enough finger-sticks for the study."
-    yield from (f"{each}." for each in remarks[:_REMARKS_SHOWN])
-    if len(remarks) > _REMARKS_SHOWN:
-        yield f"The report has {len(remarks) - _REMARKS_SHOWN} more such remarks."
+    yield from _first_few([f"{each}." for each in remarks])
     yield from result["cautions"]
     yield f"Corrected values: {Path(options.out) / 'readings.csv'}"
     yield from _ending(options)
@@ -151,6 +150,12 @@ def flashed(result: Result, options: Options) -> Parts:
     if result["storage"] != "ok":
         yield f"Its storage is {result['storage']}: nothing is being recorded."
     yield f"Watch it with: pgms monitor --port {result['port']}"
+
+
+def _first_few(remarks: list[str]) -> Parts:
+    yield from remarks[:_REMARKS_SHOWN]
+    if len(remarks) > _REMARKS_SHOWN:
+        yield f"The report has {len(remarks) - _REMARKS_SHOWN} more such remarks."
 
 
 def _ending(options: Options) -> Parts:

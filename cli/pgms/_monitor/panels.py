@@ -30,10 +30,15 @@ def banner(view: View) -> tuple[str, str]:
     if not status:
         return "NO CONNECTION. Trying again; nothing here is current.", "urgent"
     names = {"low": "LOW GLUCOSE", "high": "HIGH GLUCOSE", "stale": "NO SENSOR DATA"}
-    urgent = [names.get(kind, kind) for kind in status.get("alerts", "").split(",") if kind]
+    alerts, warnings = (status.get(name, "").split(",") for name in ("alerts", "warnings"))
+    if "stuck" in warnings:
+        names["stale"] = "SENSOR STUCK. Use the meter."
+    urgent = [names.get(kind, kind) for kind in alerts if kind]
     if status.get("storage") != "ok":
         urgent.append(f"STORAGE {status.get('storage', '').upper()}")
     asks = [
+        "LOW SOON" * ("low_soon" in warnings and "low" not in alerts),
+        "The sensor may have shifted." * ("stepped" in warnings),
         words.WANTED.get(status.get("wanted", ""), ""),
         words.NOTICES["sensor_unfit"] * (status.get("unfit") == "1"),
     ]

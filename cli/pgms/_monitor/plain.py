@@ -37,8 +37,9 @@ def _news(watcher: Watcher) -> Iterator[Fields]:
         now = {"time": view.status.get("time", "")}
         if view.status and not connected:
             yield from filter(None, (view.status, view.estimate))
-            for kind in filter(None, view.status.get("alerts", "").split(",")):
-                yield {"type": "alert", **now, "kind": kind, "active": "1"}
+            for word in ("alert", "warning"):
+                for kind in filter(None, view.status.get(word + "s", "").split(",")):
+                    yield {"type": word, **now, "kind": kind, "active": "1"}
             yield {"type": "request", **now, "wanted": view.status.get("wanted", "")}
         connected = bool(view.status)
         yield from view.news

@@ -155,8 +155,9 @@ class Monitor(App[None]):
                 self.bell()
 
     def _stick(self, text: str) -> str:
+        # The console takes mg/dL by default, and asks if a bare number looks like mmol/L.
         value, *rest = text.split()
-        return " ".join(["stick", value, self._units.name, *rest])
+        return " ".join(["stick", value, *[self._units.name] * (self._units.name != "mg/dL"), *rest])
 
     def _watch(self) -> None:
         for view in self._watcher.views():

@@ -13,7 +13,14 @@ WANTED = {
     "repeat": "That finger-stick was far off. Wash your hands and repeat it.",
     "time": "The clock is not trusted. Please set the time.",
 }
+WARNINGS = {
+    "low_soon": "LOW SOON: glucose may be low within about half an hour.",
+    "stuck": "SENSOR STUCK: its value has not changed for two hours. Use the meter.",
+    "stepped": "The sensor jumped or was silent, and may have shifted.",
+}
 REASONS = {
+    "stuck": "the sensor is stuck",
+    "sensor_stuck": "the sensor was stuck",
     "warmup": "the sensor is warming up",
     "too_wide": "too uncertain to show",
     "distrusted": "a low finger-stick contradicts the sensor",
@@ -31,6 +38,8 @@ REASONS = {
 NOTICES = {
     "sensor_unfit": "This sensor does not meet the accuracy limit.",
     "channel_fault": "A channel is dead or saturated, so the range is wider.",
+    "sensor_calibrated": "The receiver took a calibration, so its own value counts afresh.",
+    "pairs_forgotten": "The sensor's last readings were false, so the pairs made with them are forgotten.",
     "undone": "The last finger-stick was undone.",
     "meal_undone": "The last meal entry was undone.",
     "nothing_to_undo": "There is nothing to undo.",
@@ -40,7 +49,11 @@ NOTICES = {
     "mode_meter": "Mode: meter.",
     "mode_sensor": "Mode: sensor.",
 }
-_OUTCOMES = {"held": "held for a repeat", "confirmed": "confirmed and learned"}
+_OUTCOMES = {
+    "held": "not believed",
+    "confirmed": "learned as a lasting shift of the sensor",
+    "superseded": "not learned, since the sensor has changed",
+}
 # The least trend for each, in mg/dL a minute.
 _ARROWS = ((2, "↑"), (1, "↗"), (-1, "→"), (-2, "↘"), (-math.inf, "↓"))
 
@@ -89,6 +102,7 @@ def sentence(fields: Fields, units: Units) -> str:
             fields["state"],
         ]
         marks += ["provisional" * (fields["provisional"] == "1"), fields["alert"].upper()]
+        marks += fields["warnings"].replace("_", " ").split(",")
         return ", ".join([value, *filter(None, marks)])
     if kind == "pair":
         sensor, stick, estimate = (glucose(fields[name], units) for name in ("sensor", "stick", "estimate"))
@@ -106,6 +120,9 @@ def sentence(fields: Fields, units: Units) -> str:
         "alert": f"{fields['kind'].upper()} ALERT"
         if fields["active"] == "1"
         else f"The {fields['kind']} alert has ended.",
+        "warning": WARNINGS.get(fields["kind"], fields["kind"])
+        if fields["active"] == "1"
+        else f"The {fields['kind'].replace('_', ' ')} warning has ended.",
         "request": WANTED.get(fields["wanted"], ""),
         "notice": NOTICES.get(fields["code"], fields["code"]),
         "link": f"The {fields['role']} link is {fields['health']}.",

@@ -77,6 +77,8 @@ def _draw_trace(axes: Axes, played: Replay, start_s: int, end_s: int, units: Uni
     axes.plot(x, line(played.estimate_mgdl), color=COLOURS["estimate"], linewidth=1)
     for state in STATES:
         strip(played.state == state, 0, COLOURS[state])
+    for kind, bottom in (("low_soon", 0.04), ("stepped", 0.08), ("stuck", 0.08)):
+        strip(played.warns(kind), bottom, COLOURS[kind])
     strip(played.alert == "low", 0.04, COLOURS["low"])
     sticks_mgdl = np.select(
         [recording.sticks.mgdl == LO, recording.sticks.mgdl == HI], [20, 600], recording.sticks.mgdl

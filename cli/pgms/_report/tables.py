@@ -32,10 +32,22 @@ def scope(result: Figures) -> str:
 def behaviour(result: Figures) -> str:
     states = ", ".join(f"{state} {share:.0f} %" for state, share in result["time_in_state_pct"].items())
     text = f"Finger-sticks given: {result['sticks_per_day']:.1f} a day. Time in state: {states}."
+    if warned := [f"{kind} {share:.1f} %" for kind, share in result["time_in_warning_pct"].items() if share]:
+        text += f" Time under a warning: {', '.join(warned)}."
     if result["raw_channels"]:
         unscored = count(result["pairs_without_signal"], "finger-stick")
         text += f" The raw sensor is the anchored signal. It had no value to score at {unscored}."
     return text
+
+
+def notable_sticks(result: Figures, units: Units) -> list[str]:
+    """A sentence for each finger-stick that was not believed, then for each that moved the estimate far."""
+    return [
+        f"{each['recording']}: the finger-stick of {units.text(each['stick_mgdl'])} {units.name} at "
+        f"{each['time']}, against an estimate of {units.text(each['estimate_mgdl'])}, "
+        + (f"moved the estimate by {each['shift_pct']:+.0f} %." if each["believed"] else "was not believed.")
+        for each in sorted(result["notable_sticks"], key=lambda each: each["believed"])
+    ]
 
 
 def headline(result: Figures, units: Units) -> Table:

@@ -11,6 +11,7 @@ from typing import Any
 
 from pgms_device import settings
 from pgms_device.drivers import ROLES
+from pgms_export.built_in import model_folder
 from pgms_trainer.errors import InputError
 from pgms_trainer.text import decode
 
@@ -122,7 +123,9 @@ def _checked(
 def _meant(key: str, value: Any, place: str, folder: Path) -> Any:
     if key in ROLES:
         return _checked(value, f"{place}[{key}] ", folder, _LINK_KEYS)
-    if key in ("state", "model", "clock_file") or (key in ("port", "console") and "://" not in value):
+    if key == "model":
+        return str(model_folder(Path(value).expanduser(), folder))
+    if key in ("state", "clock_file") or (key in ("port", "console") and "://" not in value):
         return os.path.join(folder, os.path.expanduser(value))
     if key == "backend" and value not in ("onnx", "table"):
         raise InputError(f"{place}backend is onnx or table, not {value!r}")

@@ -16,6 +16,7 @@ from pgms_device.console import Console
 from pgms_device.journal import Journal
 from pgms_device.model import Model, starter
 from pgms_device.station import Link, Station
+from pgms_export.built_in import suggestion
 from pgms_trainer.errors import InputError
 
 from .._text import NO_SKILL
@@ -51,6 +52,8 @@ def serve(config: Config, stop: threading.Event) -> None:
         log.info("Running. Watch it with: pgms monitor --port %s", config.state)
         if config.model:
             log.info("After a change to %s, load it with: kill -HUP %d", config.model, os.getpid())
+        elif advice := suggestion([link.name for link in station.links]):
+            log.info("%s", advice)
         last_ms, fault = monotonic_ms(), ""
         while not stop.is_set():
             wake.clear()

@@ -20,7 +20,10 @@ log = logging.getLogger("pgms")
 
 
 class AlertCommand:
-    """Runs when an alert begins or ends, and again while a low is not silenced. It is never waited for."""
+    """Runs when an alert or a warning begins or ends, and again while a low is not silenced.
+
+    It is never waited for.
+    """
 
     def __init__(self, words: list[str]) -> None:
         self._words = words
@@ -30,7 +33,11 @@ class AlertCommand:
 
     def step(self, station: Station) -> None:
         self._reap()
-        alerts = station.device.alerts
+        alerts = station.device.alerts + station.device.warnings
+        if "low" in alerts:  # the early warning neither begins nor ends while the low itself is on
+            alerts = [kind for kind in alerts if kind != "low_soon"] + ["low_soon"] * (
+                "low_soon" in self._told
+            )
         # With no readings, nobody knows that a low or a high is over.
         held = [
             kind for kind in self._told if "stale" in alerts and station.device.recent_stick_mgdl() is None
@@ -58,6 +65,7 @@ class AlertCommand:
         facts = {
             "PGMS_ALERT": kind,
             "PGMS_ACTIVE": str(int(active)),
+            "PGMS_WARNINGS": " ".join(station.device.warnings),
             "PGMS_ESTIMATE": to_text(shown.value_mgdl if shown else None),
             "PGMS_STICK": to_text(station.device.recent_stick_mgdl()),
         }

@@ -1,10 +1,10 @@
-"""Dexcom G4 and G5 receivers: the displayed glucose values, read from their database pages."""
+"""Dexcom G4 and G5 receivers: the displayed glucose values and the calibrations, from their database."""
 
 import struct
 
 from ..glucose import HI, LO
 from ..records import stored
-from .base import Driver
+from .base import Driver, Silence
 from .checks import ends_in_crc16, with_crc16
 
 TYPE_CHECKING = False
@@ -14,11 +14,14 @@ if TYPE_CHECKING:
 
 _PAGE_RANGE, _READ_PAGE, _SYSTEM_TIME = 0x10, 0x11, 0x22
 _GLUCOSE_TABLE = 4
+_METER_TABLE = 10
 _NO_PAGE = 0xFFFFFFFF
 _PAGE_BYTES, _HEADER_BYTES = 528, 28
-_RECORD_BYTES = {1: 13, 2: 13, 3: 13, 4: 23, 5: 25}
+# By table and by the revision of its layout.
+_RECORD_BYTES = {_GLUCOSE_TABLE: {1: 13, 2: 13, 3: 13, 4: 23, 5: 25}, _METER_TABLE: {1: 16, 2: 16, 3: 21}}
 _DISPLAY_ONLY = 0x8000
 _NOT_ACTIVE, _FIRST_GLUCOSE = 1, 20
+_CALIBRATION = -1
 _TIMEOUT_MS = 1000
 _BACKLOG_S = 3 * 3600
 _BACKLOG_PAGES = 3
@@ -34,48 +37,42 @@ class DexcomReceiver(Driver):
 
     def __init__(self) -> None:
         super().__init__()
-        self._newest_s = -1
+        self._newest_s = self._calibrated_s = -1
         self._active = True
 
-    def save(self) -> int:
-        return self._newest_s
+    def save(self) -> list[int]:
+        return [self._newest_s, self._calibrated_s]
 
-    def load(self, saved: int) -> None:
-        self._newest_s = saved
+    def load(self, saved: "list[int] | int") -> None:
+        self._newest_s, self._calibrated_s = (saved, saved) if isinstance(saved, int) else saved
 
     def recall(self, record: "Record") -> None:
         if record[0] in ("reading", "sensor") and len(record) > 2 and record[-1] is not None:
             self._newest_s = record[-1]
+        elif record[0] == "calibrated":
+            self._calibrated_s = record[-1]
 
     def _converse(self) -> "Talk[None]":
-        first, last = struct.unpack("<II", (yield from self._ask(_PAGE_RANGE, bytes([_GLUCOSE_TABLE]), 8)))
+        pages = yield from self._pages(_GLUCOSE_TABLE)
         system_s = struct.unpack("<I", (yield from self._ask(_SYSTEM_TIME, b"", 4)))[0]
         self._compare_clock(system_s)
         offset_s = system_s - self._now_s
-        if system_s < self._newest_s:
-            self._newest_s = -1  # another receiver, or one that was reset
-        after_s = -1 if self.dump is not None else max(self._newest_s, system_s - _BACKLOG_S)
-        entries: list[tuple[int, int]] = []
-        pages = (
-            0
-            if last == _NO_PAGE
-            else min(last - first + 1, _BACKLOG_PAGES if self.dump is None else _MOST_PAGES)
-        )
-        for number in range(last, last - pages, -1):
-            page = yield from self._ask(
-                _READ_PAGE, struct.pack("<BIB", _GLUCOSE_TABLE, number, 1), _PAGE_BYTES
-            )
-            on_page = parse_page(page, number)
-            entries = [entry for entry in on_page if after_s < entry[0] <= system_s] + entries
-            if on_page and on_page[0][0] <= after_s:
-                break
+        if system_s < max(self._newest_s, self._calibrated_s):
+            self._newest_s = self._calibrated_s = -1  # another receiver, or one that was reset
+        entries = yield from self._entries(_GLUCOSE_TABLE, pages, self._newest_s, system_s)
         if self.dump is not None:
             kinds = ("status", "glucose")
             self.dump[:] = [
                 (at_s - offset_s, kinds[word >= _FIRST_GLUCOSE], _mgdl(word)) for at_s, word in entries
             ]
             return
-        for at_s, word in entries:
+        # A calibration shows only in a later reading, so it is looked for only beside a new one.
+        calibrations = (yield from self._calibrations(system_s)) if entries else []
+        for at_s, word in sorted(entries + [(at_s, _CALIBRATION) for at_s, _ in calibrations]):
+            if word == _CALIBRATION:
+                self._calibrated_s = at_s
+                self.records.append(["calibrated", self._now_s, at_s - offset_s, at_s])
+                continue
             self._newest_s = at_s
             if word >= _FIRST_GLUCOSE:
                 self._active = True
@@ -83,6 +80,40 @@ class DexcomReceiver(Driver):
             elif word == _NOT_ACTIVE and self._active:
                 self._active = False
                 self.records.append(["sensor", self._now_s, at_s])
+
+    def _calibrations(self, system_s: int) -> "Talk[list[tuple[int, int]]]":
+        """A fault in this table is counted, and must not cost the readings."""
+        try:
+            pages = yield from self._pages(_METER_TABLE)
+            return (yield from self._entries(_METER_TABLE, pages, self._calibrated_s, system_s))
+        except (Silence, ValueError):
+            self.faults += 1
+            return []
+
+    def _pages(self, table: int) -> "Talk[range]":
+        """The numbers of the pages to read, the newest first."""
+        first, last = struct.unpack("<II", (yield from self._ask(_PAGE_RANGE, bytes([table]), 8)))
+        if last == _NO_PAGE:
+            return range(0)
+        return range(last, max(first - 1, last - (_BACKLOG_PAGES if self.dump is None else _MOST_PAGES)), -1)
+
+    def _entries(
+        self, table: int, pages: range, known_s: int, system_s: int
+    ) -> "Talk[list[tuple[int, int]]]":
+        """Those that are newer than `known_s`, oldest first."""
+        after_s = known_s
+        if self.dump is not None:
+            after_s = -1
+        elif table == _GLUCOSE_TABLE or known_s < 0:
+            after_s = max(known_s, system_s - _BACKLOG_S)
+        entries: list[tuple[int, int]] = []
+        for number in pages:
+            page = yield from self._ask(_READ_PAGE, struct.pack("<BIB", table, number, 1), _PAGE_BYTES)
+            on_page = parse_page(page, number, table)
+            entries = [entry for entry in on_page if after_s < entry[0] <= system_s] + entries
+            if on_page and on_page[0][0] <= after_s:
+                break
+        return entries
 
     def _ask(self, code: int, payload: bytes, size: int) -> "Talk[bytes]":
         self._heard = b""
@@ -100,12 +131,12 @@ class DexcomReceiver(Driver):
         return ends_in_crc16(frame, 0)
 
 
-def parse_page(page: bytes, number: int) -> list[tuple[int, int]]:
+def parse_page(page: bytes, number: int, table: int = _GLUCOSE_TABLE) -> list[tuple[int, int]]:
     """(system time, value or status code) of each whole record, oldest first."""
-    count, table, revision, own_number = struct.unpack_from("<IBBI", page, 4)
-    size = _RECORD_BYTES.get(revision, _PAGE_BYTES)  # an unknown revision is refused
+    count, own_table, revision, own_number = struct.unpack_from("<IBBI", page, 4)
+    size = _RECORD_BYTES[table].get(revision, _PAGE_BYTES)  # an unknown revision is refused
     whole = ends_in_crc16(page[:_HEADER_BYTES], 0) and _HEADER_BYTES + count * size <= _PAGE_BYTES
-    if not whole or table != _GLUCOSE_TABLE or own_number != number:
+    if not whole or own_table != table or own_number != number:
         raise ValueError
     entries = []
     for at in range(_HEADER_BYTES, _HEADER_BYTES + count * size, size):

@@ -12,8 +12,8 @@ SYSTEM_OFFSET_S = 25_247  # no whole number of minutes, so system time cannot pa
 SUCCESS, UNKNOWN_COMMAND, BAD_PARAMETER = 1, 3, 4
 PAGE_RANGE, READ_PAGES = 0x10, 0x11
 RESET_ERASE_SHUTDOWN = (0x20, 0x2D, 0x2E)
-EGV = 4
-RECORD_TYPES = (0, 3, EGV, 5, 7, 10, 11)
+EGV, METER = 4, 10
+RECORD_TYPES = (0, 3, EGV, 5, 7, METER, 11)
 RECORD_BYTES = {2: 13, 4: 23, 5: 25}  # by revision
 PAGE_DATA_BYTES = 500
 MOST_PAGES = 228
@@ -33,12 +33,36 @@ def _seconds(time_s: int) -> bytes:
     return struct.pack("<I", (time_s - EPOCH_S) % 2**32)
 
 
+def _page_of(first_number: int, records: list[bytes], table: int, revision: int, page: int) -> bytes:
+    header = _with_crc(struct.pack("<IIBBI12x", first_number, len(records), table, revision, page))
+    return header + b"".join(records).ljust(PAGE_DATA_BYTES, b"\xff")
+
+
 class DexcomReceiver(Instrument):
     baud = 115200
     capacity = MOST_PAGES * (PAGE_DATA_BYTES // RECORD_BYTES[2])
     kinds = ("glucose", "status")
     revision = 2  # 4 and 5 are the G5 layouts; choose before adding readings
     _request_shape = re.compile(rb"\x01.\x00.{3,}", re.DOTALL)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._calibrations: list[bytes] = []
+
+    def calibrate(self, time_s: int, stick_mgdl: float) -> None:
+        """Enter a finger-stick that was taken half a minute ago. Moving the readings is the caller's part."""
+        system_time, test_time = (_seconds(time_s + SYSTEM_OFFSET_S - ago_s) for ago_s in (0, 30))
+        data = (
+            system_time
+            + _seconds(time_s + self.clock_error_s)
+            + struct.pack("<H", whole(stick_mgdl, 20, 600))
+        )
+        data += test_time if self.revision == 2 else b"\x01" + test_time + struct.pack("<I", 0)
+        self._calibrations.append(_with_crc(data))
+
+    @property
+    def _calibrations_per_page(self) -> int:
+        return PAGE_DATA_BYTES // len(self._calibrations[0])
 
     @property
     def _records_per_page(self) -> int:
@@ -74,6 +98,8 @@ class DexcomReceiver(Instrument):
         return packet(SUCCESS, replies[code]) if code in replies else packet(UNKNOWN_COMMAND)
 
     def _pages(self, record_type: int) -> range:
+        if record_type == METER and self._calibrations:
+            return range((len(self._calibrations) - 1) // self._calibrations_per_page + 1)
         if record_type != EGV or not self._memory:
             return range(0)
         first, last = (self._memory[end].number // self._records_per_page for end in (0, -1))
@@ -92,15 +118,19 @@ class DexcomReceiver(Instrument):
         wanted, held = range(first, first + count), self._pages(record_type)
         if not 1 <= count <= MOST_PAGES_PER_PACKET or any(page not in held for page in wanted):
             return packet(BAD_PARAMETER)
-        return packet(SUCCESS, b"".join(map(self._page, wanted)))
+        return packet(SUCCESS, b"".join(map(self._page if record_type == EGV else self._meter_page, wanted)))
 
     def _page(self, page: int) -> bytes:
         first_number = page * self._records_per_page
         start = first_number - self._memory[0].number
         records = list(islice(self._memory, start, start + self._records_per_page))
         self._mark_sent(records)
-        header = _with_crc(struct.pack("<IIBBI12x", first_number, len(records), EGV, self.revision, page))
-        return header + b"".join(map(self._record, records)).ljust(PAGE_DATA_BYTES, b"\xff")
+        return _page_of(first_number, list(map(self._record, records)), EGV, self.revision, page)
+
+    def _meter_page(self, page: int) -> bytes:
+        first_number = page * self._calibrations_per_page
+        records = self._calibrations[first_number : first_number + self._calibrations_per_page]
+        return _page_of(first_number, records, METER, 1 if self.revision == 2 else 3, page)
 
     def _record(self, record: Record) -> bytes:
         if record.kind == "status":

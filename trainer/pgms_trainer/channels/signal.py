@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..recording import Columns, Flags, Floats, Recording, Series, numbered_channels
 
 # An anchor is one finger-stick, so the tracker must be free to move well away from it.
-ANCHORED_CONSTANTS = {"bias_sd": 0.3}
+ANCHORED_CONSTANTS = {"bias_sd": 0.3, "self_calibrating_chance": 0.0}
 
 
 def front_spec(

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pgms_device.calibration import Belief, Calibration
 from pgms_device.glucose import clip
 from pgms_device.model import CONSTANTS, Model
-from pgms_device.tracker import POPULATION_SLOPES
+from pgms_device.tracker.belief import Belief
+from pgms_device.tracker.calibration import Calibration
+from pgms_device.tracker.mixture import KINDS, NOISY, SELF_CALIBRATING, Tracker
+from pgms_device.tracker.terms import POPULATION_SLOPES
 
 from ..channels.signal import ANCHORED_CONSTANTS
 from ..recording import Floats
@@ -18,6 +20,8 @@ from .mixed_model import MixedModel, Prior
 _TAIL_SHARE = 0.05
 # The multiples that a model came with count as this many pairs, which steadies a small data set.
 _PRIOR_PAIRS = 30
+_PRIOR_RUNS = 5
+_EM_ROUNDS = 30
 
 
 def left_by(model: Model, examples: Examples) -> tuple[Floats, Floats]:
@@ -36,16 +40,32 @@ def refitted(
     """The same curve and slopes, with new spreads and ranges. `anchored` readings came from raw channels."""
     mixed = MixedModel(examples, *left_by(model, examples), np.zeros((len(examples), 0)), prior)
     model = with_constants(model, mixed.fit().constants | (ANCHORED_CONSTANTS if anchored else {}))
-    seen = beliefs(model, examples, stick_every_s)
+    seen, kinds = _played(model, examples, stick_every_s)
     misses = (np.log(examples.stick_mgdl) - [each.centre for each in seen]) / [each.sd for each in seen]
     if anchored and len(examples) > len(examples.runs):
         misses = np.delete(misses, [run[0] for run in examples.runs])  # an anchor cannot miss
     lower, upper = np.quantile(misses, [_TAIL_SHARE, 1 - _TAIL_SHARE]).tolist()
     share = len(misses) / (len(misses) + _PRIOR_PAIRS)
     multiples = {"lower_z": -lower, "upper_z": upper}
-    return with_constants(
-        model, {name: share * z + (1 - share) * model.constants[name] for name, z in multiples.items()}
-    )
+    changes = {name: share * z + (1 - share) * model.constants[name] for name, z in multiples.items()}
+    return with_constants(model, changes | _chances(model, kinds))
+
+
+def kind_chances(model: Model, examples: Examples, stick_every_s: int) -> dict[str, float]:
+    """The chances that a sensor like these is noisy, and that it calibrates itself."""
+    return _chances(model, _played(model, examples, stick_every_s)[1])
+
+
+def _chances(model: Model, kinds: Floats) -> dict[str, float]:
+    """By expectation-maximisation, from the chances that the tracker ended each run with."""
+    usual = np.array(Tracker(model.constants).kinds())
+    likelihood, shares = kinds / np.maximum(usual, 1e-9), usual
+    for _ in range(_EM_ROUNDS):
+        weighed = likelihood * shares
+        found = (weighed / weighed.sum(axis=1, keepdims=True)).sum(axis=0)
+        shares = (found + _PRIOR_RUNS * usual) / (len(kinds) + _PRIOR_RUNS)
+    bits = {"noisy_chance": NOISY, "self_calibrating_chance": SELF_CALIBRATING}
+    return {name: float(sum(shares[kind] for kind in KINDS if kind & bit)) for name, bit in bits.items()}
 
 
 def with_constants(model: Model, changes: Mapping[str, float]) -> Model:
@@ -55,11 +75,17 @@ def with_constants(model: Model, changes: Mapping[str, float]) -> Model:
 
 def beliefs(model: Model, examples: Examples, stick_every_s: int) -> list[Belief]:
     """What the firmware's calibration makes of each pair before it may learn from it."""
-    seen = []
+    return _played(model, examples, stick_every_s)[0]
+
+
+def _played(model: Model, examples: Examples, stick_every_s: int) -> tuple[list[Belief], Floats]:
+    """Also the chance of each kind of sensor at the end of each run."""
+    seen, kinds = [], []
     for rows in examples.runs:
         calibration = Calibration(model)
         for row, given in zip(rows, on_schedule(examples.age_s[rows], stick_every_s), strict=True):
             seen.append(calibration.believe(examples.samples[row]))
             if given:
-                calibration.learn(examples.samples[row], float(examples.stick_mgdl[row]))
-    return seen
+                calibration.weigh(examples.samples[row], float(examples.stick_mgdl[row]))
+        kinds.append(calibration.tracker.kinds())
+    return seen, np.array(kinds)

@@ -13,10 +13,11 @@ import numpy as np
 from pgms_device.context import FOODS, SHIFT_LIMIT, Context
 from pgms_device.features import PIVOT_MGDL, Features, Sample
 from pgms_device.settings import Settings
-from pgms_device.tracker import population_terms
+from pgms_device.tracker.terms import population_terms
 
 from ..curve import Inputs, inputs_of
 from ..recording import Flags, Floats, Ints, Recording
+from ..sensor_faults import find_faults
 
 # The likelihood costs the cube of a block's length, and pairs this far apart say little about drift.
 _BLOCK_PAIRS = 120
@@ -104,12 +105,18 @@ class Examples:
         return len(set(self.person.tolist())) >= _INNER_FOLDS
 
 
-def collect(recordings: Sequence[Recording], settings: Settings, context: Sequence[str] = ()) -> Examples:
-    """Pairs in warm-up, or at a sensor's LO or HI, are left out as the device leaves them out."""
+def collect(
+    recordings: Sequence[Recording], settings: Settings, context: Sequence[str] = (), can_stick: bool = True
+) -> Examples:
+    """Pairs in warm-up, at LO or HI, or with a stuck sensor are left out as the device leaves them out."""
     samples, sticks_mgdl, numbers, people, features = [], [], [], [], []
     person_numbers: dict[str, int] = {}
     for number, recording in enumerate(sorted(recordings, key=lambda each: (each.person, each.name))):
-        paired = _paired_samples(recording, tuple(settings.values.items())) if len(recording.pairs) else []
+        paired = (
+            _paired_samples(recording, tuple(settings.values.items()), can_stick)
+            if len(recording.pairs)
+            else []
+        )
         around = paired_context(recording, list(context))
         for stick, sample, values in zip(recording.pairs.stick, paired, around, strict=True):
             if not sample.unusable:
@@ -153,9 +160,10 @@ def samples_of(recording: Recording, settings: Settings) -> list[Sample]:
     ]
 
 
-def _paired_samples(recording: Recording, settings: _SettingsKey) -> list[Sample]:
+def _paired_samples(recording: Recording, settings: _SettingsKey, can_stick: bool) -> list[Sample]:
     known = _known_samples.setdefault(recording, {})
     if settings not in known:
         readings = samples_of(recording, Settings(dict(settings)))
+        find_faults(readings, can_stick)
         known[settings] = [readings[row] for row in recording.pairs.reading]
     return known[settings]

@@ -9,9 +9,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from threadpoolctl import threadpool_limits
 
-from pgms_device.model import STARTER_CONSTANTS, Model, starter
+from pgms_device.model import STARTER_CONSTANTS, USUAL_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
-from pgms_device.tracker import POPULATION_SLOPES
+from pgms_device.tracker.terms import POPULATION_SLOPES
 
 from ..channels.net import FittedFront, fit_front
 from ..curve import INPUT_NAMES, Curve
@@ -53,11 +53,13 @@ def fit(
     # One thread: the matrices are small, and sums must come out the same on every run.
     with threadpool_limits(1):
         front = fit_front(recordings, recipe.warmup_min, blind) if len(recordings[0].channels) else None
-        examples = enough(collect(front.recordings if front else recordings, settings, recipe.context))
+        examples = enough(
+            collect(front.recordings if front else recordings, settings, recipe.context, not blind)
+        )
         if not recordings[0].timed:
             return Fitted(_fit_pairs(examples, recipe, workers), dict(STARTER_CONSTANTS), examples, None)
         curve, slopes = _fit_curve(examples, recipe, workers)
-        model = with_constants(Model("fit", Curve(curve.models).correct, STARTER_CONSTANTS), slopes)
+        model = with_constants(Model("fit", Curve(curve.models).correct, USUAL_CONSTANTS), slopes)
         model = refitted(model, examples, stick_every_s, anchored=front is not None)
         context = fit_context(model, examples, stick_every_s, recipe, workers) if recipe.context else None
     noise = {"context_noise_sd": context.noise_sd} if context and context.stage else {}
@@ -67,7 +69,9 @@ def fit(
 def fit_tracker_alone(recordings: Sequence[Recording], settings: Settings, stick_every_s: int) -> Model:
     """The baseline with fitted spreads and no population correction."""
     with threadpool_limits(1):
-        return refitted(starter(), enough(collect(recordings, settings)), stick_every_s)
+        return refitted(
+            Model("tracker", no_curve, USUAL_CONSTANTS), enough(collect(recordings, settings)), stick_every_s
+        )
 
 
 def enough(examples: Examples) -> Examples:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from pgms_device.calibration import TAIL_DEGREES
-from pgms_device.model import CONSTANTS, STARTER_CONSTANTS
-from pgms_device.tracker import DRIFT, SPREADS, loadings, noise_variance
+from pgms_device.model import CONSTANTS, USUAL_CONSTANTS
+from pgms_device.tracker import priors
+from pgms_device.tracker.terms import DRIFT, SPREADS, loadings, noise_variance
 
 from ..recording import Flags, Floats, Ints
 from .examples import Examples
@@ -24,7 +24,8 @@ FITTED = (*SPREADS, *NOISES, "drift_h", "drift_tilt")
 _DRIFT_H, _TILT = FITTED.index("drift_h"), FITTED.index("drift_tilt")
 _REWEIGHTING_ROUNDS = 2
 _NEARLY_ZERO = 0.005
-_USUAL = STARTER_CONSTANTS | {"ageing_sd": 0.08, "drift_tilt": 0.4}
+_LEAST_WEIGHT = 0.02
+_USUAL = USUAL_CONSTANTS | {"ageing_sd": 0.08, "drift_tilt": 0.4}
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Prior:
 
 @dataclass(frozen=True)
 class Solution:
-    """`personal` is each pair's share of its recording's own error; `weights` are under 1 for outliers."""
+    """`personal` is each pair's share of its recording's own error; `weights` are the chances that the pairs
+    are sound.
+    """
 
     constants: dict[str, float]
     coefficients: Floats
@@ -58,8 +61,8 @@ class MixedModel:
         self._loadings = np.array([loadings(*point, 1) for point in points])
         self._tilted = self._loadings[:, DRIFT] - 1
         self._loadings[:, DRIFT] = 0  # drift is no constant term, so it has a part of its own
-        units = [STARTER_CONSTANTS | {name: float(name == one) for name in NOISES} for one in NOISES]
-        self._noises = np.array([[noise_variance(unit, *point) for unit in units] for point in points])
+        units = [USUAL_CONSTANTS | {name: float(name == one) for name in NOISES} for one in NOISES]
+        self._noises = np.array([[sum(noise_variance(unit, *point)) for unit in units] for point in points])
         self._age_h = examples.age_s / 3600
 
     def fit(self) -> Solution:
@@ -101,29 +104,35 @@ class MixedModel:
         cost, gradient = 0.5 * float(pull @ pull), pull / self._prior.constant_sd
         values, terms = np.exp(logs), len(SPREADS)
         for rows in self._examples.blocks:
-            covariance, fading, lengths = self._covariance(rows, values, weights)
+            covariance, fading, lengths, noise = self._covariance(rows, values, weights)
             inverse, log_determinant = _inverted(covariance)
             solved = inverse @ residual[rows]
             cost += 0.5 * float(residual[rows] @ solved + log_determinant)
             sensitivity = inverse - np.outer(solved, solved)
             own, drift = self._loadings[rows], 1 + values[_TILT] * self._tilted[rows]
             gradient[:terms] += values[:terms] ** 2 * (own * (sensitivity @ own)).sum(axis=0)
-            noises = np.diag(sensitivity) / weights[rows] @ self._noises[rows]
-            gradient[terms:_DRIFT_H] += values[terms:_DRIFT_H] ** 2 * noises
+            noises = self._noises[rows] * values[terms:_DRIFT_H] ** 2
+            gradient[terms:_DRIFT_H] += (sensitivity * noise).sum(axis=1) / noises.sum(axis=1) @ noises
             fading *= sensitivity
             gradient[DRIFT] += drift @ fading @ drift
             gradient[_DRIFT_H] += 0.5 * drift @ (fading * lengths) @ drift
             gradient[_TILT] += (drift - 1) @ fading @ drift
         return cost, gradient
 
-    def _covariance(self, rows: Ints, values: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """Also the drift's covariance before its tilt, and the rows' distances in its time constants."""
+    def _covariance(
+        self, rows: Ints, values: Floats, weights: Floats
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Also its drift before the tilt, the distances in the drift's time constant, and its noise."""
         own, drift = self._loadings[rows], 1 + values[_TILT] * self._tilted[rows]
-        lengths = np.abs(np.subtract.outer(self._age_h[rows], self._age_h[rows])) / values[_DRIFT_H]
+        apart_h = np.abs(np.subtract.outer(self._age_h[rows], self._age_h[rows]))
+        lengths = apart_h / values[_DRIFT_H]
         fading = values[DRIFT] ** 2 * np.exp(-lengths)
         covariance = (own * values[: len(SPREADS)] ** 2) @ own.T + fading * np.outer(drift, drift)
-        noise = self._noises[rows] @ values[len(SPREADS) : _DRIFT_H] ** 2 / weights[rows]
-        return covariance + np.diag(noise), fading, lengths
+        noise_sd = np.sqrt(self._noises[rows] @ values[len(SPREADS) : _DRIFT_H] ** 2)
+        shared = priors.PASSING_SHARE * np.exp(-((apart_h / priors.PASSING_H) ** 2))
+        np.fill_diagonal(shared, 1 / weights[rows])
+        noise = shared * np.outer(noise_sd, noise_sd)
+        return covariance + noise, fading, lengths, noise
 
     def _inverses(self, logs: Floats, weights: Floats, rows: Flags) -> list[tuple[Ints, Floats]]:
         blocks = [block[rows[block]] for block in self._examples.blocks]
@@ -142,17 +151,24 @@ class MixedModel:
         coefficients = self._coefficients(self._design, inverses)
         residual = self._error - self._design @ coefficients
         noise = self._noises @ np.exp(2 * logs[len(SPREADS) : _DRIFT_H])
-        personal, z_squared = np.zeros_like(residual), np.zeros_like(residual)
+        personal, miss, variance = np.zeros((3, len(residual)))
         for rows, inverse in inverses:
             solved, precision = inverse @ residual[rows], np.diag(inverse)
-            personal[rows] = residual[rows] - solved * noise[rows] / weights[rows]
+            personal[rows] = residual[rows] - self._covariance(rows, np.exp(logs), weights)[3] @ solved
             # Each pair against what the others predict, with its own down-weighting taken out.
-            variance = 1 / precision - noise[rows] / weights[rows] + noise[rows]
-            z_squared[rows] = (solved / precision) ** 2 / variance
-        weights = np.minimum(1, (TAIL_DEGREES + 1) / (TAIL_DEGREES + z_squared))
+            miss[rows] = solved / precision
+            variance[rows] = 1 / precision - noise[rows] / weights[rows] + noise[rows]
+        weights = np.maximum(_chance_sound(miss, variance), _LEAST_WEIGHT)
         return Solution(
             dict(zip(FITTED, np.exp(logs).tolist(), strict=True)), coefficients, personal, weights
         )
+
+
+def _chance_sound(miss: Floats, variance: Floats) -> Floats:
+    """As the tracker weighs a sound pair against a fault or a bad strip."""
+    wrong, wide = priors.FAULT_CHANCE + priors.STRIP_CHANCE, variance + priors.FAULT_SD**2
+    log_ratio = np.minimum(miss**2 * (1 / variance - 1 / wide) / 2, 50)
+    return np.asarray(1 / (1 + wrong / (1 - wrong) * np.sqrt(variance / wide) * np.exp(log_ratio)))
 
 
 def _logs(constants: Mapping[str, float]) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pgms_device.model import Model
-from pgms_device.tracker import POPULATION_SLOPES
+from pgms_device.tracker.terms import POPULATION_SLOPES
 
 from ..curve import Curve, ErrorModels
 from ..search.workers import Workers

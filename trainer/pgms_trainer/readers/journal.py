@@ -45,6 +45,7 @@ class _Stick:
     time_s: int
     mgdl: float
     place: str
+    row: int
 
 
 @dataclass
@@ -185,7 +186,11 @@ class _Splitter:
         if reason == "uncertain_time":
             self._notes.append(f"{place}: a finger-stick of uncertain time; left out")
             return
-        self._last_stick = _Stick(record[2] + self._device.timeline.skew_s, result.stick_mgdl, place)
+        time_s, row = (
+            record[2] + self._device.timeline.skew_s,
+            len(self.records) - 1 - self.runs[-1].first_row,
+        )
+        self._last_stick = _Stick(time_s, result.stick_mgdl, place, row)
         self.runs[-1].sticks.append(self._last_stick)
         self._unread_sticks.append(self._last_stick)
 
@@ -198,6 +203,7 @@ def _recording(
     journal = Journalled(
         records[run.first_row :] if is_last else own,
         run.reading_rows,
+        [each.row for each in sorted(run.sticks, key=lambda each: (each.time_s, each.mgdl))],
         frozenset(str(each["bundle"]) for each in starts),
         starts[-1]["backend"],
     )

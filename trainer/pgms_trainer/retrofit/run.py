@@ -7,25 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgms_device.alerts import Alerts
-from pgms_device.calibration import DOUBT_TAU_S, Belief, Calibration, discount, is_wild
 from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
 from pgms_device.model import Model
 from pgms_device.session import SHOWN_FROM_MGDL, show
 from pgms_device.settings import Settings
-from pgms_device.tracker import SPREADS
 
 from ..accuracy.scored import Scored, at_pairs
 from ..channels.signal import anchored, signals_of
 from ..collector import collector_paused
 from ..fitting.examples import context_at, samples_of
-from ..recording import Flags, Floats, Ints, Recording
+from ..recording import Flags, Floats, Recording
+from ..sensor_faults import find_faults
 from . import lines
-from .smoother import Observed, Smoother
+from .hindsight import Hindsight
 
 METHODS = {"offset": "Offset", "drift": "Offset and drift", "smoother": "PGMS smoother"}
-
-_ROUNDS = 6
-_DOUBT_REACH_S = 5 * DOUBT_TAU_S
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ class Run:
 
     @collector_paused()
     def __init__(self, recording: Recording, given: Flags, model: Model, settings: Settings) -> None:
-        self.given, self._model, self._settings = given, model, settings
+        self.given, self._settings = given, settings
         signals = signals_of(recording, model.front) if model.front else []
         self.recording = anchored(recording, model.front, signals, given) if model.front else recording
         self._samples = samples = samples_of(self.recording, settings)
@@ -55,13 +51,21 @@ class Run:
                 if features is not None and not sample.unusable:
                     sample.context_milli = context.shift_milli(sample, features)
         self._age_s = recording.sensor.time_s - recording.sensor.time_s[0]
-        self._usable = np.array([not sample.unusable for sample in samples])
+        faults = find_faults(samples, can_stick=not model.front or model.front.is_scale)
+        self.warning = np.array(["stuck" * (sample.unusable == "stuck") for sample in samples], dtype="U7")
+        self.warning[np.searchsorted(self._age_s, [step[0] for step in faults.steps if step[4] >= 1])] = (
+            "stepped"
+        )
+        usable = np.array([not sample.unusable for sample in samples])
         pairs = recording.pairs
-        chosen = given[pairs.stick] & self._usable[pairs.reading]
+        chosen = given[pairs.stick] & usable[pairs.reading]
         self._rows, self._stick_mgdl = pairs.reading[chosen], recording.sticks.mgdl[pairs.stick[chosen]]
-        self._calibration = Calibration(model)
+        self._stick_s = recording.sticks.time_s[pairs.stick[chosen]]
         self._done: dict[str, Corrected] = {}
-        self._sound, self._wild, self._smoother = self._sift()
+        self._sound = ~faults.false[self._rows]
+        learned = self._rows[self._sound], self._stick_mgdl[self._sound]
+        self._hindsight = Hindsight(model, samples, *learned, faults.steps)
+        self._sound[self._sound.copy()] = ~self._hindsight.faulty
 
     def corrected(self, method: str) -> Corrected:
         if method not in self._done:
@@ -90,13 +94,15 @@ class Run:
         return whole.rows((self.given[pairs.stick] == in_sample) & ~np.isnan(whole.raw_mgdl))
 
     def remarks(self, method: str) -> Iterator[str]:
-        used, rows = int(self._sound.sum()), self._rows[~self._sound]
-        expected_mgdl = np.exp(self._beliefs(rows)[0])
-        for row, stick, expected in zip(rows, self._stick_mgdl[~self._sound], expected_mgdl, strict=True):
-            when = self.recording.clock.text(int(self.recording.sensor.time_s[row]))
+        used, doubted = int(self._sound.sum()), ~self._sound
+        expected_mgdl = self._hindsight.expected_mgdl(self._rows[doubted])
+        for time_s, stick, expected in zip(
+            self._stick_s[doubted].tolist(), self._stick_mgdl[doubted], expected_mgdl, strict=True
+        ):
+            when = self.recording.clock.text(time_s)
             yield (
                 f"the finger-stick of {stick:.0f} mg/dL at {when} is too far from the expected "
-                f"{expected:.0f} to believe without a repeat, and is not used"
+                f"{expected:.0f} to be believed, and is not used"
             )
         yield from self._unused_lows()
         if np.isnan(self.recording.raw_mgdl).all():
@@ -120,71 +126,22 @@ class Run:
             when = self.recording.clock.text(time_s)
             yield f"the low finger-stick of {value} at {when} {why}, so it corrects nothing"
 
-    def _terms(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
-        terms = [self._calibration.terms(self._samples[row]) for row in rows.tolist()]
-        prior_log, loadings, noise = (np.array([each[part] for each in terms]) for part in range(3))
-        return prior_log, loadings.reshape(len(rows), len(SPREADS)), noise
-
-    def _sift(self) -> tuple[Flags, Flags, Smoother]:
-        """Each pair is judged by all the others. A wild one is dropped, unless its neighbour bears it out."""
-        prior_log, loadings, noise = self._terms(self._rows)
-        age_s, error = self._age_s[self._rows], np.log(self._stick_mgdl) - prior_log
-        sound, weighed = np.ones(len(error), dtype=bool), noise
-
-        def smoother() -> Smoother:
-            pairs = Observed(age_s[sound], loadings[sound], error[sound], weighed[sound])
-            return Smoother(self._model.constants, pairs)
-
-        for _ in range(_ROUNDS):
-            mean, variance = smoother().at(age_s, loadings)
-            unseen = np.where(sound, weighed / np.maximum(weighed - variance, 1e-9), 1)
-            miss, sd = (error - mean) * unseen, np.sqrt(variance * unseen + noise)
-            wild = np.array(list(map(is_wild, miss, sd)), dtype=bool)
-            dropped = _loners(miss[sound], sd[sound], wild[sound])
-            if not dropped.any():
-                break
-            sound[np.flatnonzero(sound)[dropped]] = False
-        weighed = noise * [
-            discount(self._samples[row], z) for row, z in zip(self._rows, miss / sd, strict=True)
-        ]
-        return sound, wild | ~sound, smoother()
-
-    def _beliefs(self, rows: Ints) -> tuple[Floats, Floats]:
-        prior_log, loadings, noise = self._terms(rows)
-        mean, variance = self._smoother.at(self._age_s[rows], loadings)
-        return prior_log + mean, np.sqrt(variance + noise)
-
-    def _doubts(self) -> Floats:
-        """How much lower and higher each reading is if a wild finger-stick, or a LO, was right."""
+    def _smoothed(self) -> tuple[Floats, NDArray[np.str_]]:
         reading = self.recording.reading_of_stick
         at_lo = reading[self.given & (self.recording.sticks.mgdl == LO) & (reading >= 0)]
-        doubts, rows = np.zeros((2, len(self._age_s))), np.concatenate([self._rows[self._wild], at_lo])
-        sticks_mgdl = np.concatenate([self._stick_mgdl[self._wild], np.full(len(at_lo), METER_MIN_MGDL)])
-        misses = np.log(sticks_mgdl) - self._beliefs(rows)[0]
-        for age_s, miss in zip(self._age_s[rows].tolist(), misses.tolist(), strict=True):
-            near, side = slice(None), doubts[int(miss > 0)]
-            fading = 1.0  # with no other finger-stick, the doubt is about the whole run
-            if self._sound.any():
-                near = slice(*np.searchsorted(self._age_s, [age_s - _DOUBT_REACH_S, age_s + _DOUBT_REACH_S]))
-                fading = np.exp(-np.abs(self._age_s[near] - age_s) / DOUBT_TAU_S)
-            side[near] = np.maximum(side[near], abs(miss) * fading)
-        return doubts
-
-    def _smoothed(self) -> tuple[Floats, NDArray[np.str_]]:
-        columns = *self._beliefs(np.arange(len(self._samples))), *self._doubts()
-        beliefs, judge = map(Belief, *(each.tolist() for each in columns)), Alerts(self._settings)
+        beliefs = self._hindsight.beliefs(
+            np.concatenate([self._rows[~self._sound], at_lo]),
+            np.concatenate([self._stick_mgdl[~self._sound], np.full(len(at_lo), METER_MIN_MGDL)]),
+        )
         numbers: list[tuple[float | None, ...]] = []
-        alerts = []
+        alerts, judge = [], Alerts(self._settings)
         for sample, belief in zip(self._samples, beliefs, strict=True):
-            shown, value_mgdl = show(0, sample, belief, 0, self._calibration, self._settings)
+            shown, value_mgdl = show(0, sample, belief, self._settings)
             if sample.unusable != "channels":
-                judge.judge_reading(sample.sensor_mgdl(), value_mgdl, shown.low_probability)
+                judge.judge_reading(sample, value_mgdl, shown.low_probability)
             numbers.append((shown.value_mgdl, shown.lower_mgdl, shown.upper_mgdl))
             alerts.append("low" if judge.sensor_low else "high" if judge.sensor_high else "")
-        table = np.array(numbers, dtype=np.float64).T
-        if not self._sound.any():
-            table[0] *= np.exp(columns[1] ** 2)  # the median, so that not knowing the error moves no value
-        return table, np.array(alerts, dtype="U4")
+        return np.array(numbers, dtype=np.float64).T, np.array(alerts, dtype="U4")
 
     def _shifted(self, method: str) -> tuple[Floats, NDArray[np.str_]]:
         raw_mgdl, paired = self.recording.raw_mgdl, self._rows[self._sound]
@@ -197,10 +154,3 @@ class Run:
         low = (mgdl < self._settings["low_mgdl"]) | (raw_mgdl <= self._settings["sensor_low_mgdl"])
         alert = np.select([low, mgdl > self._settings["high_mgdl"]], ["low", "high"], "")
         return np.array([mgdl, no_range, no_range]), alert
-
-
-def _loners(miss: Floats, sd: Floats, wild: Flags) -> Flags:
-    """The wild pairs that are further off than both neighbours, and that neither comes halfway to."""
-    size, signed = np.pad(np.abs(miss) / sd, 1), np.pad(miss, 1)
-    borne_out = np.maximum(signed[:-2] * miss, signed[2:] * miss) > miss**2 / 2
-    return np.asarray(wild & ~borne_out & (size[1:-1] >= size[:-2]) & (size[1:-1] > size[2:]))

@@ -52,7 +52,7 @@ _RUN_SUFFIX = re.compile(r"( (sensor|day) \d+|_\d+_\d{8})$")
 _VIRTUAL = re.compile(r"virtual-\d+-\d+")
 # What `readings.csv` adds, and what tells people apart, is never context.
 _NO_CONTEXT = re.compile(
-    r"given|estimate|lower|upper|provisional|index|unnamed.*|"
+    r"given|estimate|lower|upper|warning|provisional|index|unnamed.*|"
     r"(.*_)?(id|serial|birth|dob|name|phone|mrn|patient|subject)(_.*)?"
 )
 

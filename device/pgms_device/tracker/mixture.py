@@ -1,0 +1,276 @@
+"""The tracker: a weighted mixture of Kalman filters, which keeps several explanations of the pairs alive.
+
+Each filter belongs to one kind of sensor. At a pair it branches into every explanation: the sensor has
+shifted for good or has not, and the pair is sound, shares the last pair's passing error, starts a new
+fault, or is a bad strip. Branches are weighed by how well they predicted the pair, and those that have
+come to the same conclusion are merged.
+"""
+
+from math import exp, sqrt
+
+from . import priors
+from .kalman import Filter, dot, independent, unpacked
+from .terms import BIAS, DRIFT, LAG, PASSING, SPREADS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Noise = tuple[float, float]
+    # A lasting change of the bias, or a new passing error: its chance, mean and variance.
+    Change = tuple[float, float, float]
+    # One explanation of a pair: its weight, the filter that it starts from, a shift, and its passing error.
+    Branch = tuple[float, int, Change, int, Change]
+    # A kind, the number of one of its new filters, and a branch that ended in that filter.
+    Link = tuple[int, int, Branch]
+
+# A kind of sensor is a sum of these bits. One that calibrates itself has little error of its own to learn.
+NOISY, SELF_CALIBRATING = 1, 2
+KINDS = (0, 1, 2, 3)
+# What a branch takes a pair's passing error to be.
+SHARED, FRESH, FAULT, STRIP = 0, 1, 2, 3
+
+_FILTERS_PER_KIND = 3
+_SHOWN_FILTERS = 3
+_LEAST_WEIGHT = 1e-4
+_LEAST_SHOWN_WEIGHT = 0.02
+# Filters are merged if their errors, and their passing errors, lie within this of each other.
+_NEAR = 0.15
+# FAULT_SD weighs a new fault. It is then given this variance, so that it teaches the sensor's terms nothing.
+_UNKNOWN_VARIANCE = 5.0
+_LONGEST_UNSEEN_DAYS = 14
+
+
+class Verdict:
+    """What the tracker makes of a pair: the chances of a fault, of a new one, and of a lasting shift."""
+
+    def __init__(self) -> None:
+        self.fault = self.new_fault = self.shift = 0.0
+
+
+class Tracker:
+    """`kinds` are the chances of the KINDS, if the person's earlier sensors have told anything of them."""
+
+    def __init__(self, constants: dict[str, float], kinds: list[float] | None = None) -> None:
+        self._constants = constants
+        noisy, own = constants["noisy_chance"], 1 - constants["self_calibrating_chance"]
+        self._usual = [own * (1 - noisy), own * noisy, (1 - own) * (1 - noisy), (1 - own) * noisy]
+        self.age_s: int | None = None
+        # A smoother sets this to a list, and is then told each branch that `learn` keeps.
+        self.links: list[Link] | None = None
+        filters = []
+        for kind, usual in enumerate(self._usual):
+            chance = usual if kinds is None else kinds[kind] + priors.NEW_SENSOR_DOUBT * (usual - kinds[kind])
+            sds = [
+                constants[name] * (1 if term == LAG else spread(kind)) for term, name in enumerate(SPREADS)
+            ]
+            filters.append([independent(chance, noise_of(kind), sds).packed()] if usual else [])
+        self._keep(filters, [1.0, 1.0, 0.0, 0.0, 0.0, 0.0])
+
+    def kinds(self) -> list[float]:
+        weights = [sum([row[0] for row in rows]) for rows in self._filters]
+        return [weight / sum(weights) for weight in weights]
+
+    def filters(self, kind: int) -> list[Filter]:
+        return [unpacked(row, noise_of(kind)) for row in self._filters[kind]]
+
+    def predict(
+        self, age_s: int, loadings: list[float], noise: "Noise", unseen: float
+    ) -> list[tuple[float, float, float]]:
+        """The weight, mean and variance of each explanation that is likely enough to show.
+
+        `unseen` is any further variance that the sensor's own error has gained since the last pair.
+        """
+        kept, renewed = self.drift(self._since_s(age_s))
+        unseen += loadings[DRIFT] * loadings[DRIFT] * renewed
+        loadings = list(loadings)
+        loadings[DRIFT] *= kept
+        parts = []
+        for each, spread_squared in self._shown:
+            mean, variance = each.predict(loadings)
+            parts.append((each.weight, mean, variance + unseen * spread_squared + each.scatter(noise)))
+        return parts
+
+    def drift(self, span_s: int) -> tuple[float, float]:
+        """How much of the drift is kept over this time, and the variance of what is new."""
+        kept, sd = exp(-span_s / (self._constants["drift_h"] * 3600)), self._constants["drift_sd"]
+        return kept, sd * sd * (1 - kept * kept)
+
+    def learn(
+        self, age_s: int, loadings: list[float], error: float, noise: "Noise", steps: "list[list[Any]]"
+    ) -> Verdict:
+        """Take a pair. `steps` are those of the sensor watch since the last pair."""
+        kept, renewed = self.drift(self._since_s(age_s))
+        apart_h = None if self.age_s is None else abs(age_s - self.age_s) / 3600
+        verdict, totals, found = Verdict(), [0.0] * len(KINDS), [[0.0, 0.0, 0.0] for _ in KINDS]
+        filters: list[list[list[int]]] = [[] for _ in KINDS]
+        # One kind at a time, to spare a board's heap. The likeliest leads, so that more can be pruned.
+        for _, kind in sorted(zip(self.kinds(), KINDS), reverse=True):
+            parents = self.filters(kind)
+            for each in parents:
+                each.move(DRIFT, kept, 0, renewed * spread(kind) ** 2)
+            shifts, passing = self._explanations(age_s, steps, kind)
+            branches = _weighed(parents, shifts, passing, apart_h, loadings, error, noise)
+            totals[kind] = total = sum([branch[0] for branch in branches])
+            least = _LEAST_WEIGHT * total / (total / sum(totals) + priors.KIND_DOUBT) if total else 0
+            merged: list[Filter] = []
+            for branch in branches:
+                if merged and branch[0] < least:
+                    break
+                child = self._child(parents[branch[1]], branch, loadings, error, noise)
+                child.weight = branch[0] / total
+                child.lasted_h = (
+                    0 if branch[3] in (FRESH, FAULT) else min(child.lasted_h + (apart_h or 0), 24)
+                )
+                found[kind][0] += child.weight * (1 if branch[3] == STRIP else child.faulty)
+                found[kind][1] += child.weight * (branch[3] >= FAULT)
+                found[kind][2] += child.weight * (branch[2][2] > 0)
+                into = _merge(merged, child, loadings, 1, _FILTERS_PER_KIND)
+                if self.links is not None:
+                    self.links.append((kind, into, branch))
+            filters[kind] = [each.packed() for each in merged]
+        for kind, usual in enumerate(self._usual):
+            chance = totals[kind] / sum(totals)
+            chance += priors.KIND_DOUBT * (usual - chance)
+            for row in filters[kind]:
+                row[0] = max(round(row[0] * chance), 1)
+            verdict.fault += chance * found[kind][0]
+            verdict.new_fault += chance * found[kind][1]
+            verdict.shift += chance * found[kind][2]
+        self.age_s = max(age_s, self.age_s or 0)
+        self._keep(filters, loadings)
+        return verdict
+
+    def _since_s(self, age_s: int) -> int:
+        # A back-dated pair is learned as of the newest one; drift is slow beside that delay.
+        return 0 if self.age_s is None else max(age_s - self.age_s, 0)
+
+    def _explanations(
+        self, age_s: int, steps: "list[list[Any]]", kind: int
+    ) -> "tuple[list[Change], list[tuple[int, Change]]]":
+        """What may have become of the bias since the last pair, and what new faults there may be."""
+        passing = [
+            (FAULT, (priors.FAULT_CHANCE, 0.0, priors.FAULT_SD**2)),
+            (STRIP, (priors.STRIP_CHANCE, 0.0, priors.FAULT_SD**2)),
+        ]
+        shifts = [(1.0, 0.0, 0.0)]
+        # A sensor that calibrates itself undoes any shift at the next pair. And before the first pair,
+        # the bias is as unknown after a shift as it was before.
+        lasting = self.age_s is not None and not kind & SELF_CALIBRATING
+        if lasting:
+            unseen_days = min(self._since_s(age_s) / 86400, _LONGEST_UNSEEN_DAYS)
+            shifts.append((priors.SHIFTS_PER_DAY * unseen_days, 0.0, priors.SHIFT_SD**2))
+        for step_age_s, odds, by, variance, _ in steps:
+            if lasting:
+                shifts.append((odds, by, variance))
+            if kind & SELF_CALIBRATING:
+                passing.append((FRESH, (odds, by, variance)))
+            if by > 0:  # pressure only ever lowers a sensor
+                passing.append(
+                    (FAULT, (2 * odds * exp((step_age_s - age_s) / (priors.PASSING_H * 3600)), by, variance))
+                )
+        total = sum([each[0] for each in shifts]) * (_sound() + sum([each[1][0] for each in passing]))
+        shifts = [(odds / total, by, variance) for odds, by, variance in shifts if odds]
+        return shifts, passing
+
+    def _child(
+        self, parent: Filter, branch: "Branch", loadings: list[float], error: float, noise: "Noise"
+    ) -> Filter:
+        _, _, shift, cause, passing = branch
+        child, scatter = parent.copy(), parent.scatter(noise)
+        child.move(BIAS, 1, shift[1], shift[2])
+        if cause in (FRESH, FAULT):
+            child.move(PASSING, 0, passing[1], passing[2] + priors.PASSING_SHARE * scatter)
+            child.faulty = float(cause == FAULT)
+        if cause != STRIP:
+            child.learn(loadings, error, (1 - priors.PASSING_SHARE) * scatter, self._constants["drift_tilt"])
+        return child
+
+    def _keep(self, filters: list[list[list[int]]], loadings: list[float]) -> None:
+        """Also merges the filters across kinds into the few from which each reading is worked out."""
+        self._filters, self._loadings = filters, [round(each, 3) for each in loadings]
+        order = [(-row[0], kind, at) for kind, rows in enumerate(filters) for at, row in enumerate(rows)]
+        self.own_error_chance = sum(self.kinds()[:SELF_CALIBRATING])
+        shown: list[Filter] = []
+        spreads = [0.0] * _SHOWN_FILTERS
+        for _, kind, at in sorted(order):
+            each = unpacked(filters[kind][at], noise_of(kind))
+            spreads[_merge(shown, each, self._loadings, 0, _SHOWN_FILTERS)] += (
+                filters[kind][at][0] * 1e-9 * spread(kind) ** 2
+            )
+        self._shown = [
+            (each, total / each.weight)
+            for each, total in zip(shown, spreads)
+            if each.weight >= _LEAST_SHOWN_WEIGHT
+        ]
+
+    def save(self) -> "dict[str, Any]":
+        return {"age_s": self.age_s, "filters": self._filters, "loadings": self._loadings}
+
+    def load(self, saved: "dict[str, Any]") -> None:
+        self.age_s = saved["age_s"]
+        self._keep(saved["filters"], saved["loadings"])
+
+
+def spread(kind: int) -> float:
+    return priors.SELF_CALIBRATING_SPREAD if kind & SELF_CALIBRATING else 1.0
+
+
+def noise_of(kind: int) -> float:
+    """What the variance of a pair is multiplied by, for a sensor of this kind."""
+    sd = (priors.NOISY_NOISE if kind & NOISY else 1.0) * (
+        priors.SELF_CALIBRATING_NOISE if kind & SELF_CALIBRATING else 1.0
+    )
+    return sd * sd
+
+
+def _sound() -> float:
+    return 1 - priors.FAULT_CHANCE - priors.STRIP_CHANCE
+
+
+def _weighed(
+    parents: list[Filter],
+    shifts: "list[Change]",
+    faults: "list[tuple[int, Change]]",
+    apart_h: float | None,
+    loadings: list[float],
+    error: float,
+    noise: "Noise",
+) -> "list[Branch]":
+    """Every explanation from every filter, the likeliest first."""
+    branches = []
+    for at, parent in enumerate(parents):
+        mean, variance = parent.predict(loadings)
+        own_noise, row = parent.scatter(noise), parent.covariance[PASSING]
+        # The longer a passing error has lasted, the less likely it is to last on.
+        ageing = 40 if apart_h is None else apart_h * (apart_h + 2 * parent.lasted_h) / priors.PASSING_H**2
+        shared = _sound() * exp(-min(ageing, 40))
+        for cause, change in [(SHARED, (shared, 0.0, 0.0)), (FRESH, (_sound() - shared, 0.0, 0.0))] + faults:
+            if change[0] <= _LEAST_WEIGHT:
+                continue
+            miss, scatter = error - mean - change[1], variance + change[2] + own_noise
+            if cause == SHARED:
+                miss -= parent.mean[PASSING]
+                scatter += 2 * dot(row, loadings) + row[PASSING] - priors.PASSING_SHARE * own_noise
+            if cause == FAULT and not change[1]:
+                change = change[0], 0.0, _UNKNOWN_VARIANCE
+            for shift in shifts:
+                left, spread_squared = miss - shift[1], scatter + shift[2]
+                density = exp(-min(left * left / (2 * spread_squared), 40)) / sqrt(spread_squared)
+                branches.append((parent.weight * change[0] * shift[0] * density, at, shift, cause, change))
+    branches.sort(reverse=True)
+    return branches
+
+
+def _merge(merged: list[Filter], new: Filter, loadings: list[float], passing: int, most: int) -> int:
+    """Merge a filter into the nearest, or add it if it is far and there is room. Returns its place."""
+    error, distances = dot(new.mean, loadings), []
+    for each in merged:
+        apart = passing * abs(each.mean[PASSING] - new.mean[PASSING]) / 2
+        distances.append(max(abs(dot(each.mean, loadings) - error), apart))
+    if len(merged) < most and (not merged or min(distances) > _NEAR):
+        merged.append(new)
+        return len(merged) - 1
+    nearest = distances.index(min(distances))
+    merged[nearest].absorb(new)
+    return nearest

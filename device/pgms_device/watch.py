@@ -1,0 +1,173 @@
+"""Watches the readings alone for two faults of the sensor: a value that is stuck, and a sudden step.
+
+A step is a change that the readings before and after it do not lead up to. The larger it is beside this
+sensor's usual scatter, the higher the odds that the sensor has shifted and glucose has not.
+"""
+
+from math import log, sqrt
+
+from .features import Sample
+from .tracker import priors
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STUCK_S = 7200
+# A few sparse readings can be equal by chance.
+_STUCK_READINGS = 5
+# A new sensor is silent for at least this long while it warms up.
+_SENSOR_CHANGE_S = 3600
+_WARNING_S = 12 * 3600
+_WEEK_S = 7 * 86400
+KEPT_STEPS = 3
+_LEAST_LIMITS = 0.4
+# How long after a step it can be undone by a step back, and a dip by a slower return to its old level.
+_STEP_BACK_S = 6 * 3600
+_RETURN_S = 7200
+# How much of one reading's change the next is expected to carry on.
+_CARRIED = 0.7
+_SCATTER_READINGS = 200
+_FIELDS = (
+    "age_s",
+    "usual_s",
+    "value_deci",
+    "change",
+    "scatter",
+    "flat_from_s",
+    "flat_readings",
+    "flagged",
+    "open",
+)
+
+
+class Watch:
+    """A step is [age_s, the odds of a shift, its mean, its variance, the step's size in limits].
+
+    The limit is the largest change that glucose is taken to make. A step of one limit or more is flagged.
+    A signal from many raw channels `can_stick` only channel by channel, which its first stage looks after.
+    """
+
+    def __init__(self, can_stick: bool = True) -> None:
+        self._can_stick = can_stick
+        self.age_s: int | None = None
+        self.usual_s = 0
+        self.value_deci = 0
+        self.change = 0.0
+        self.scatter = 0.03
+        self.flat_from_s = 0
+        self.flat_readings = 0
+        # About how many steps and gaps were flagged in the last week.
+        self.flagged = 0.0
+        # The step that may yet step back: its age, its size, and the value before it.
+        self.open: list[Any] | None = None
+        self.steps: list[list[Any]] = []
+        # What the last sample brought: a step, and the age since which the readings have turned out false.
+        self.newest: list[Any] | None = None
+        self.false_from_s: int | None = None
+
+    def add(self, sample: Sample, paired_age_s: int | None) -> None:
+        """Take the next sample, and mark it if it is stuck."""
+        age_s, was_stuck = sample.age_s, self.is_stuck()
+        self.newest = self.false_from_s = None
+        gap_s = 0 if self.age_s is None else age_s - self.age_s
+        self.flagged *= _WEEK_S / (_WEEK_S + gap_s)
+        if gap_s >= max(_SENSOR_CHANGE_S, 3 * self.usual_s) and self.usual_s:
+            self._note(age_s, 1.0, 0.0, priors.GAP_SD, paired_age_s)
+        if 0 < gap_s < _SENSOR_CHANGE_S:
+            self._judge(sample, gap_s, was_stuck, paired_age_s)
+        else:
+            self.change = 0.0
+        if sample.unusable or sample.value_deci != self.value_deci or gap_s >= _SENSOR_CHANGE_S:
+            self.flat_from_s, self.flat_readings = age_s, 0
+        self.flat_readings += self._can_stick
+        if gap_s:  # it falls fast and rises slowly, so that missed readings hardly move it
+            self.usual_s = min(gap_s, self.usual_s + self.usual_s // 8 or gap_s)
+        self.age_s, self.value_deci = age_s, sample.value_deci
+        if self.is_stuck():
+            sample.unusable, self.false_from_s = "stuck", self.flat_from_s
+
+    def stepped(self, paired_age_s: int | None) -> bool:
+        """A likely shift is recent, and no pair has been taken since."""
+        from_s = max((self.age_s or 0) - _WARNING_S, -1 if paired_age_s is None else paired_age_s)
+        return any(step[0] > from_s and step[4] >= 1 for step in self.steps)
+
+    def suspect_from_s(self) -> int:
+        """The earliest age from which the readings may still turn out false."""
+        return min(self.flat_from_s, self.open[0]) if self.open else self.flat_from_s
+
+    def is_stuck(self) -> bool:
+        return self.flat_readings >= _STUCK_READINGS and (self.age_s or 0) - self.flat_from_s >= STUCK_S
+
+    def _judge(self, sample: Sample, gap_s: int, was_stuck: bool, paired_age_s: int | None) -> None:
+        age_s, change = sample.age_s, log(sample.value_deci / self.value_deci)
+        size, self.change = _beyond(change, self.change), change
+        self._reconsider(change)
+        # Sensors scatter more at low values, and glucose moves further while readings are missed.
+        level = sqrt(0.5 + (priors.STEP_LEVEL_MGDL * 10 / min(sample.value_deci, self.value_deci)) ** 2)
+        missed = max(gap_s - (self.usual_s or gap_s), 0) * priors.STEP_PER_MIN / 60
+        limit = max(priors.STEP_LEAST, priors.STEP_SCATTERS * self.scatter) * level + missed
+        self.scatter += (min(abs(size), limit) / level - self.scatter) / _SCATTER_READINGS
+        if self.open and age_s - self.open[0] > _STEP_BACK_S:
+            self.open = None
+        if self.open and self._is_back(self.open, sample, size):
+            self.false_from_s = from_s = self.open[0]
+            size = _beyond(size, -self.open[1] / _CARRIED)
+            self.open, self.steps[:] = None, [step for step in self.steps if step[0] < from_s]
+        if abs(size) > _LEAST_LIMITS * limit:
+            # The jump from a stuck value says nothing of the sensor's error.
+            by, sd = (0.0, priors.GAP_SD) if was_stuck else (-size, limit / 3)
+            self._note(age_s, abs(size) / limit, by, sd, paired_age_s)
+            if abs(size) >= limit and by and not (self.open and self.open[1] < 0):
+                self.open = [age_s, size, self.value_deci]
+
+    def _reconsider(self, change: float) -> None:
+        """A step that the next reading carries on was the start of a real rise or fall."""
+        for step in self.steps:
+            if step[0] == self.age_s and step[2]:
+                left = _beyond(-step[2], change) / -step[2]
+                step[1] *= _odds(left * step[4]) / _odds(step[4])
+                step[2] *= left
+                step[4] *= left
+                # A fall that goes on may still be a dip, so it stays open.
+                if self.open and self.open[0] == step[0] and step[4] < 1 and self.open[1] > 0:
+                    self.open = None
+
+    def _is_back(self, step: "list[Any]", sample: Sample, size: float) -> bool:
+        if size / step[1] < -0.6:
+            return True
+        left = log(sample.value_deci / step[2]) / step[1]
+        return bool(step[1] < 0 and left < 0.25 and sample.age_s - step[0] <= _RETURN_S)
+
+    def _note(self, age_s: int, limits: float, by: float, sd: float, paired_age_s: int | None) -> None:
+        # A sensor that steps every day has not shifted each time.
+        odds = _odds(limits) / (1 + priors.STEP_HABIT * self.flagged)
+        self.flagged += limits >= 1
+        self.newest = [age_s, odds, by, sd * sd, limits]
+        self.steps.append(self.newest)
+        if len(self.steps) > KEPT_STEPS:
+            # One that a pair has settled goes first, and else the smallest.
+            settled_s = age_s - _WARNING_S if paired_age_s is None else paired_age_s
+            self.steps.remove(
+                min(self.steps, key=lambda step: (step[0] > settled_s, min(step[4], 1), step[0]))
+            )
+
+    def save(self) -> "dict[str, Any]":
+        saved = {name: getattr(self, name) for name in _FIELDS}
+        saved["steps"] = [list(step) for step in self.steps]
+        return saved
+
+    def load(self, saved: "dict[str, Any]") -> None:
+        for name in _FIELDS:
+            setattr(self, name, saved[name])
+        self.steps[:] = [list(step) for step in saved["steps"]]
+
+
+def _beyond(change: float, neighbour: float) -> float:
+    """The part of a change in the log value that a neighbouring change does not account for."""
+    carried = _CARRIED * neighbour
+    return change - max(min(change, max(carried, 0)), min(carried, 0))
+
+
+def _odds(limits: float) -> float:
+    return float(min(priors.STEP_ODDS * limits**priors.STEP_POWER, priors.STEP_MOST_ODDS))

@@ -1,0 +1,24 @@
+"""The models that ship with PGMS. `make models` fits them, and docs/credits.md credits their data."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent / "models"
+# Each model, with the file formats and drivers whose sensors it suits.
+SUITS = {
+    "libre": ("LibreView", "Shanghai"),
+    "self-calibrating": ("Dexcom Clarity", "CareLink", "iPro2", "D1NAMO", "dexcom-receiver"),
+}
+
+
+def model_folder(given: Path, beside: Path = Path()) -> Path:
+    """The folder `given`, taken from `beside`. If there is none, the built-in model of that name."""
+    return FOLDER / given if str(given) in SUITS and not (beside / given).is_dir() else beside / given
+
+
+def suggestion(sources: list[str]) -> str:
+    """Advice for someone who gave no model, if all of these formats or drivers point to one. Else empty."""
+    for name, suited in SUITS.items():
+        others = {each for other, own in SUITS.items() if other != name for each in own}
+        if (found := [each for each in sources if each in suited]) and not others.intersection(sources):
+            return f"A built-in model suits this kind of sensor ({found[0]}): add --model {name}"
+    return ""

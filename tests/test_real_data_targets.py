@@ -1,0 +1,43 @@
+from datetime import timedelta
+
+import pytest
+
+import pgms
+from pgms_device.model import starter
+from pgms_device.settings import Settings
+from pgms_sim.replay import replay
+from support import one_recording, shared
+
+
+def test_cross_validation_on_real_recordings_holds_the_published_level(shanghai):
+    result = pgms.evaluate(shanghai, stick_every=timedelta(hours=12))
+    raw, xdrip, onnx, ours = (result["methods"][key] for key in ("raw", "xdrip", "pgms_onnx", "pgms"))
+    assert (raw["pairs"], raw["lows"], raw["lows_alerted"], raw["false_low_alerts"]) == (2952, 33, 20, 54)
+    assert (raw["mard_pct"], xdrip["mard_pct"]) == pytest.approx((14.58, 12.3), abs=0.05)
+    assert ours["mard_pct"] <= 9.7 and ours["within_20_pct"] >= 90
+    assert ours["lows_alerted"] >= 27 and ours["false_low_alerts"] <= 27
+    assert 88 <= ours["range_coverage_pct"] <= 92
+    assert ours["recordings_judged"] == 60 and ours["recordings_made_worse"] <= 1
+    assert abs(ours["mard_pct"] - onnx["mard_pct"]) <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "most_worse_points"),
+    [
+        ("self_calibrating/dexcom_g4_nightscout.csv", None, 0.8),
+        ("self_calibrating/guardian.csv", None, 0.8),
+        ("self_calibrating/tidepool_example.csv", None, 0.8),
+        ("d1namo", None, 0.8),
+        ("d1namo", "self-calibrating", 0),
+    ],
+)
+def test_a_sensor_that_calibrates_itself_is_not_made_worse(name, model, most_worse_points):
+    methods = pgms.simulate(shared(name), model=model, stick_every=timedelta(hours=12))["methods"]
+    raw, ours = methods["raw"], methods["pgms"]
+    assert ours["mard_pct"] <= raw["mard_pct"] + most_worse_points
+    assert 85 <= ours["range_coverage_pct"] <= 96 and ours["lows_alerted"] >= raw["lows_alerted"]
+
+
+def test_one_odd_strip_does_not_make_a_healthy_volunteer_low():
+    played = replay(one_recording(shared("exports/libre_desktop_mmol.txt")), starter(), Settings(), 43200)
+    assert (played.estimate_mgdl < 70).mean() <= 0.1

@@ -1,0 +1,43 @@
+"""The firmware's sensor watch, run over a whole recording, so that its findings can be used in hindsight."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pgms_device.features import Sample
+from pgms_device.watch import Watch
+
+from .recording import Flags
+
+
+@dataclass(frozen=True)
+class SensorFaults:
+    """`false` marks the readings of a dip, a spike or a stuck spell. `steps` are those that lasted."""
+
+    false: Flags
+    steps: list[list[Any]]
+
+
+def find_faults(samples: Sequence[Sample], can_stick: bool) -> SensorFaults:
+    """Also marks each stuck spell's samples as `stuck`, from its very start."""
+    watch, ages_s = Watch(can_stick), [sample.age_s for sample in samples]
+    false, steps = np.zeros(len(samples), dtype=bool), []
+    for row, sample in enumerate(samples):
+        if sample.unusable == "channels":
+            continue
+        watch.add(sample, None)
+        if watch.newest:
+            steps.append(watch.newest)
+        if watch.false_from_s is None:
+            continue
+        first = bisect_left(ages_s, watch.false_from_s)
+        if not watch.is_stuck():
+            steps = [step for step in steps if not watch.false_from_s <= step[0] < sample.age_s]
+        elif samples[first].unusable != "stuck":
+            for earlier in samples[first:row]:
+                earlier.unusable = "stuck"
+        false[first : row + watch.is_stuck()] = True
+    return SensorFaults(false, steps)
