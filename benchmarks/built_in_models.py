@@ -5,7 +5,7 @@ import shutil
 import pgms
 from measure import data
 from pgms._api.data import recordings_of
-from pgms_device.model import STARTER_CONSTANTS, Model, no_curve
+from pgms_device.model.model import STARTER_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from pgms_export.built_in import FOLDER, SUITS
 from pgms_export.packing import pack_starter

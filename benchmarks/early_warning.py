@@ -13,8 +13,8 @@ from sklearn.linear_model import LogisticRegression
 
 from measure import data
 from pgms._api.data import recordings_of
-from pgms_device import early_warning
-from pgms_device.model import starter
+from pgms_device.forecast import early_warning
+from pgms_device.model.model import starter
 from pgms_device.settings import Settings
 from pgms_sim.replay import replay
 from pgms_trainer.fitting.examples import samples_of

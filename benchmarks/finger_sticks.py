@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from measure import fold_bundles, shanghai_recordings
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 from pgms_sim.replay import Replay, replay
 from pgms_sim.study import Study

@@ -15,8 +15,8 @@ import numpy as np
 
 import pgms
 from pgms._api.data import recordings_of
-from pgms_device.model import STARTER_CONSTANTS, Model, no_curve
-from pgms_device.session import Session
+from pgms_device.core.session import Session
+from pgms_device.model.model import STARTER_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from pgms_device.tracker import priors
 from pgms_trainer.schedule import TWELVE_HOURS_S, on_schedule

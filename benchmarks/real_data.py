@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 import pgms
 from measure import TWELVE_HOURS, data
 from pgms._api.data import recordings_of
-from pgms_device.model import Model, starter
+from pgms_device.model.model import Model, starter
 from pgms_device.settings import Settings
 from pgms_export.built_in import FOLDER
 from pgms_export.bundle import load_folder

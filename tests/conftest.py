@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import pgms
-from pgms_device.model import USUAL_CONSTANTS
+from pgms_device.model.model import USUAL_CONSTANTS
 from pgms_device.tracker import priors
 from support import PGMS, shared
 from terminal import Terminal

@@ -151,7 +151,7 @@ def test_a_power_cut_at_every_block_write_loses_nothing_acknowledged(flashed):
     for position, image in power_cuts(before, log.read_bytes()):
         state = {path.split("/")[-1]: data for path, data in files_of(image).items() if "/state/" in path}
         resumed = Bench(MemoryFolder(state), HandClock(int(time.time()) + 7200))
-        learned = [stick for _, stick in resumed.device.session.calibration.pairs]
+        learned = [stick for _, stick in resumed.device.sensor.session.calibration.pairs]
         assert learned == list(range(125, 125 + len(learned)))
         assert len(learned) >= sum(size <= position for size in acknowledged)
         cuts += 1

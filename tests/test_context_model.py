@@ -65,8 +65,8 @@ def test_the_trainer_sees_the_features_that_the_device_sees():
 
 
 def pgms_model(predict):
-    from pgms_device.context import ContextModel
-    from pgms_device.model import starter
+    from pgms_device.model.context import ContextModel
+    from pgms_device.model.model import starter
 
     model = starter()
     model.context = ContextModel([*NAMES, "calories"], predict)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from pgms_device import events
+from pgms_device.core.states import TRANSITIONS
 from pgms_device.glucose import HI, LO
-from pgms_device.states import TRANSITIONS
 from wearer import Wearer, measuring
 
 GLUCOSE = st.one_of(st.integers(20, 600), st.sampled_from([LO, HI]), st.integers(100, 130))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from bench import Bench
 from pgms_device import drivers
-from pgms_device.civil import to_fields, to_seconds
+from pgms_device.dates import to_fields, to_seconds
 from pgms_device.drivers import bioharness, contour, dexcom_receiver, onetouch_ultra2, sd_codefree
 from pgms_device.glucose import LO
 from pgms_device.records import from_line, to_line

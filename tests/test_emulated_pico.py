@@ -9,8 +9,8 @@ import pytest
 import serial
 
 from pgms._monitor.client import Client, parse
-from pgms_device.civil import to_iso
-from pgms_device.core import Device
+from pgms_device.core.device import Device
+from pgms_device.dates import to_iso
 from pgms_device.drivers.line import frame
 from pgms_device.events import Meal
 from pgms_device.glucose import to_text
@@ -31,9 +31,8 @@ def test_a_real_recording_gives_the_states_alerts_and_estimates_of_cpython(forec
     bundle = forecasting_bundle
     recording = one_recording(shared("shanghai/Shanghai_T1DM/1001_0_20210730.xlsx"))
     expected = replay(recording, load(bundle).model(), Settings(), 43200)
-    model = load(bundle).model()
-    model.forecaster = load_folder(bundle)[1].forecaster("onnx")
-    desktop, apart_mgdl, meal = Device(model), [], {"carbs": 50, "bolus": 4}
+    forecaster = load_folder(bundle)[1].forecaster("onnx")
+    desktop, apart_mgdl, meal = Device(load(bundle).model(), None, forecaster), [], {"carbs": 50, "bolus": 4}
     # The flash sets the clock to today, so the recording is moved to after that.
     shift_s = 40 * 365 * 86400
     with EmulatedPico(Path(IMAGE), tmp_path) as pico, serial.Serial(str(pico.sensor), timeout=60) as sensor:

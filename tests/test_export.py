@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn.neighbors import KNeighborsRegressor
 
 import pgms
-from pgms_device.table import Table
+from pgms_device.model.lookup_table import LookupTable
 from pgms_export import onnx_convert, table_builder
 from pgms_export.bundle import load
 from pgms_export.errors import ParityError
@@ -59,7 +59,7 @@ def test_any_damage_to_a_table_is_noticed(bundle, at, bit):
     data = bytearray(load(bundle).table)
     data[at % len(data)] ^= 1 << bit
     with pytest.raises(ValueError, match="table"):
-        Table(bytes(data))
+        LookupTable(bytes(data))
 
 
 @pytest.mark.parametrize("pattern", ["*.bin", "shared-*.onnx", "manifest.json"])

@@ -13,7 +13,7 @@ import pgms
 from bench import Bench
 from pgms._api.data import recordings_of
 from pgms._monitor.client import parse
-from pgms_device.forecast.past import Past, Situation
+from pgms_device.forecast.situation import Situation, UsualGlucose
 from pgms_export.bundle import load_folder
 from pgms_trainer.forecast import paper
 from pgms_trainer.forecast.meals import Diary, usable
@@ -82,7 +82,7 @@ def test_more_carbohydrate_never_lowers_and_more_insulin_never_raises(
     def curve(name, amount):
         entries = [[50000 - ago_s, {name: amount}, True]] if ago_s else []
         eaten = meal | {name: meal[name] + amount * (not ago_s)}
-        situation = Past().describe(
+        situation = UsualGlucose().describe(
             Situation(start_mgdl, trend, 50000), 50000, [*entries, [50000, eaten, True]]
         )
         return np.array(forecaster.forecast(0, situation, "", 70).points_deci)
@@ -140,9 +140,7 @@ def test_the_targets_on_t1d_uom():
 
 def test_the_desktop_repeats_a_devices_forecast_from_its_journal(forecasting_bundle, tmp_path):
     bundle, stored = load_folder(forecasting_bundle)
-    model = bundle.model()
-    model.forecaster = stored.forecaster()
-    bench = Bench(model=model, segment_bytes=100000)
+    bench = Bench(model=bundle.model(), forecaster=stored.forecaster(), segment_bytes=100000)
     bench.station.set_zone(-5 * 3600)
     bench.calibrate().type("meal 30 bolus=2")
     for value_mgdl in range(100, 130):

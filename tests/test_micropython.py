@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from pgms_device.table import Table
+from pgms_device.model.lookup_table import LookupTable
 from support import ROOT, micropython
 
 FOLDER = ROOT / "tests" / "firmware"
@@ -20,10 +20,10 @@ def test_the_firmware_tests_pass_in_the_real_interpreter(path, tmp_path):
 def test_a_table_lookup_allocates_nothing(bundle):
     [table] = bundle.glob("*.bin")
     code = (
-        "import micropython; from pgms_device.table import Table\n"
-        f"table = Table(open({str(table)!r}, 'rb').read())\n"
+        "import micropython; from pgms_device.model.lookup_table import LookupTable\n"
+        f"table = LookupTable(open({str(table)!r}, 'rb').read())\n"
         "value = 0; micropython.heap_lock(); value = table.correct(5999, 299)\n"
         "micropython.heap_unlock(); print(value)"
     )
     done = subprocess.run([micropython(), "-c", code], cwd=ROOT / "device", capture_output=True, text=True)
-    assert int(done.stdout) == Table(table.read_bytes()).correct(5999, 299)
+    assert int(done.stdout) == LookupTable(table.read_bytes()).correct(5999, 299)

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 import pgms
-from pgms_device.model import starter
+from pgms_device.model.model import starter
 from pgms_device.settings import Settings
 from pgms_sim.replay import replay
 from support import one_recording, shared

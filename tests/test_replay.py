@@ -7,7 +7,7 @@ import pytest
 
 import pgms
 from pgms._api.data import recordings_of
-from pgms_device.model import starter
+from pgms_device.model.model import starter
 from pgms_device.settings import Settings
 from pgms_export.bundle import load
 from pgms_sim.replay import replay

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pgms
-from pgms_device.model import starter
+from pgms_device.model.model import starter
 from pgms_device.settings import Settings
 from pgms_device.tracker.mixture import Tracker
 from pgms_device.tracker.terms import DRIFT, PASSING

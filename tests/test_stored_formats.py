@@ -48,10 +48,13 @@ def test_a_journal_and_its_bundle_give_what_the_device_showed(stored, expected, 
 
 def test_a_device_resumes_from_its_state(stored, expected, near_mgdl):
     bundle, forecaster = load_folder(stored / "model")
-    model = bundle.model()
-    model.forecaster = forecaster.forecaster("onnx")
-    bench = Bench(SyncedFolder(str(stored / "state")), HandClock(expected["time_s"]), model)
-    assert (bench.device.session.progress.state, bench.device.settings["high_mgdl"]) == (
+    bench = Bench(
+        SyncedFolder(str(stored / "state")),
+        HandClock(expected["time_s"]),
+        bundle.model(),
+        forecaster=forecaster.forecaster("onnx"),
+    )
+    assert (bench.device.sensor.session.progress.state, bench.device.settings["high_mgdl"]) == (
         expected["state"],
         220,
     )

@@ -6,12 +6,12 @@ import time
 
 from forest import score
 
-from pgms_device.table import Table
+from pgms_device.model.lookup_table import LookupTable
 
 
 def measure(table_path: str, count: int) -> None:
     with open(table_path, "rb") as file:
-        correct = Table(file.read()).correct
+        correct = LookupTable(file.read()).correct
     points = [(400 + 37 * n, 6 * n - 300) for n in range(100)]
     inputs = [[deci / 10, milli / 1000] for deci, milli in points]
     gc.collect()

@@ -4,9 +4,9 @@ import gc
 import json
 import time
 
-from pgms_device import screen
 from pgms_device.board.board import GARBAGE_BYTES, Board
 from pgms_device.drivers.line import frame
+from pgms_device.ui import screen
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def measure(folder: str) -> None:
         lap("reading")
         station.store()
         lap("flash")
-        board.show(screen.page(station, "mg/dL", False))
+        board.show(screen.page(station.status, "mg/dL", False))
         lap("display")
         if number % 5 == 0:
             station.submit(["stick", time_s, time_s, 11 * value, None])

@@ -1,7 +1,9 @@
 """What goes into the core and what comes out. Times are whole seconds since 1970."""
 
+from .saved import Saved
 
-class Event:
+
+class Event(Saved):
     def __init__(self, time_s: int) -> None:
         self.time_s = time_s
 
@@ -139,21 +141,18 @@ class Estimate(Event):
         self.warnings: list[str] = []
 
 
-PAIR_FIELDS = (
-    "time_s",
-    "sensor_mgdl",
-    "stick_mgdl",
-    "estimate_mgdl",
-    "error_before_pct",
-    "error_after_pct",
-    "within_limit",
-    "outcome",
-    "shift_pct",
-)
-
-
 class Pair(Event):
     """A finger-stick, scored and then used. `shift_pct` is how far it moved the estimate."""
+
+    SAVED: tuple[str, ...] = (
+        "time_s",
+        "sensor_mgdl",
+        "stick_mgdl",
+        "estimate_mgdl",
+        "error_before_pct",
+        "error_after_pct",
+    )
+    SAVED += ("within_limit", "outcome", "shift_pct")
 
     def __init__(self, time_s: int, sensor_mgdl: float, stick_mgdl: float, estimate_mgdl: float) -> None:
         self.time_s = time_s
@@ -181,6 +180,18 @@ FORECAST_STEP_MIN = 5
 
 class Forecast(Event):
     """The hours after a meal: rows of value, lower and upper bound. Without them, `reason` says why."""
+
+    SAVED: tuple[str, ...] = (
+        "time_s",
+        "reason",
+        "source",
+        "start_mgdl",
+        "carbs_g",
+        "bolus_u",
+        "low",
+        "low_mgdl",
+    )
+    SAVED += ("cautions", "points_deci")
 
     def __init__(self, time_s: int, reason: str) -> None:
         self.time_s = time_s
@@ -233,3 +244,20 @@ class Notice(Event):
     def __init__(self, time_s: int, code: str) -> None:
         self.time_s = time_s
         self.code = code
+
+
+class Outbox:
+    """Collects the outputs that one input causes. `time_s` is that input's time."""
+
+    def __init__(self) -> None:
+        self.begin(0)
+
+    def begin(self, time_s: int) -> None:
+        self.time_s = time_s
+        self.events: list[Event] = []
+
+    def add(self, event: Event) -> None:
+        self.events.append(event)
+
+    def notice(self, code: str) -> None:
+        self.events.append(Notice(self.time_s, code))

@@ -4,37 +4,24 @@ A board layer hands in the ports, the folder and the clock, and calls `step` in 
 """
 
 from . import events, records
-from .alarm import SHORTEST_BEEP_MS, Alarm
-from .core import Device
-from .journal import Journal
-from .model import Model
+from .core.device import Device
+from .drivers.link import Link
+from .model.model import Model
+from .storage.journal import Journal
+from .ui.buzzer import SHORTEST_BEEP_MS, Buzzer
+from .ui.status import Status
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .console import Console
-    from .drivers.base import Driver
-    from .parts import Clock, Port
+    from .forecast.forecaster import Forecaster
+    from .interfaces import Clock
     from .records import Record
+    from .ui.console import Command, Console
 
 _IDLE_MS = 1000
 _RETRY_STORAGE_MS = 60000
-
-
-class Link:
-    """A driver on a port. `role` is sensor, meter or context."""
-
-    def __init__(self, role: str, name: str, driver: "Driver", port: "Port") -> None:
-        self.role = role
-        self.name = name
-        self.driver = driver
-        self.key = role + " " + name
-        self.port = port
-        self.openings = port.openings
-
-    def health(self) -> str:
-        return self.driver.health if self.port.plugged else "unplugged"
 
 
 class Station:
@@ -42,7 +29,7 @@ class Station:
 
     def __init__(
         self,
-        model: Model,
+        device: Device,
         source: list[str],
         journal: Journal,
         clock: "Clock",
@@ -50,15 +37,14 @@ class Station:
         batch_ms: int = 0,
         utc_offset_s: int = 0,
     ) -> None:
-        self.device = Device(model)
-        self.source = source
+        self.device = device
         self.journal = journal
         self.clock = clock
         self.links = links
-        self.alarm = Alarm()
+        self.buzzer = Buzzer()
         self.consoles: list[Console] = []
-        self.missing: list[str] = []
-        self.utc_offset_s = utc_offset_s
+        self.status = Status(device, journal, links, self.buzzer, source)
+        self.status.utc_offset_s = utc_offset_s
         self._batch_ms = batch_ms
         self._unflushed_ms = 0
         self._clock_unset = False
@@ -67,7 +53,7 @@ class Station:
 
     def step(self, elapsed_ms: int) -> int:
         """Do all that is due, and return the milliseconds that may pass if no byte arrives."""
-        wait_ms = SHORTEST_BEEP_MS // 2 if self.alarm.kind else _IDLE_MS
+        wait_ms = SHORTEST_BEEP_MS // 2 if self.buzzer.kind else _IDLE_MS
         for link in self.links:
             self._serve(link, elapsed_ms)
         self.now_s()
@@ -77,9 +63,11 @@ class Station:
                 link.port.write(link.driver.take_receipts())
             wait_ms = min(wait_ms, link.driver.wait_ms)
         for console in self.consoles:
-            if console.step():
+            if command := console.step(self.status):
+                self._obey(console, command)
+            if console.busy:
                 wait_ms = 0
-        self.alarm.step(elapsed_ms, self._audible())
+        self.buzzer.step(elapsed_ms, self._audible())
         return wait_ms
 
     def now_s(self) -> int:
@@ -95,13 +83,13 @@ class Station:
             self.submit(["tick", time_s])
         elif time_s != self._time_s:
             self._publish(self.device.handle(events.Tick(time_s)))
-        self._time_s = time_s
+        self._time_s = self.status.time_s = time_s
         return time_s
 
     def set_time(self, time_s: int) -> None:
         self.clock.set(time_s)
         self._mark_time()
-        self._time_s = self.clock.now_s()
+        self._time_s = self.status.time_s = self.clock.now_s()
         self.submit(["clock", self._time_s])
 
     def submit(self, record: "Record") -> list[events.Event]:
@@ -116,9 +104,9 @@ class Station:
         return self.journal.flush(self._start_record)
 
     def set_zone(self, utc_offset_s: int) -> None:
-        if utc_offset_s != self.utc_offset_s:
+        if utc_offset_s != self.status.utc_offset_s:
             self.store()
-            self.utc_offset_s, self.journal.needs_start = utc_offset_s, True
+            self.status.utc_offset_s, self.journal.needs_start = utc_offset_s, True
             self.store()
 
     def configure(self, settings: dict[str, int]) -> None:
@@ -126,11 +114,11 @@ class Station:
             if self.device.settings[name] != value:
                 self.submit(["set", self.now_s(), name, value])
 
-    def change_model(self, model: Model, source: list[str]) -> None:
+    def change_model(self, model: Model, forecaster: "Forecaster | None", source: list[str]) -> None:
         """Carry on with another model, which learns from the pairs so far."""
         self.store()
         saved = self.device.save()
-        self.device.model, self.source = model, source
+        self.device.model, self.device.forecaster, self.status.source = model, forecaster, source
         checked = self.device.load(saved)
         self.journal.needs_start = True
         if not checked:
@@ -139,13 +127,24 @@ class Station:
 
     def press_button(self) -> None:
         """Silences a sounding alarm; otherwise switches the mode."""
-        if self.alarm.kind:
-            self.silence()
+        if self.buzzer.kind:
+            self.buzzer.silence(self._audible())
         else:
             self.submit(["mode", self.now_s()])
 
-    def silence(self) -> None:
-        self.alarm.silence(self._audible())
+    def _obey(self, console: "Console", command: "Command") -> None:
+        out: list[events.Event] = []
+        try:
+            if command[0] == "silence":
+                self.buzzer.silence(self._audible())
+            elif command[0] == "time":
+                self.set_time(command[1])
+            elif command[0] != "journal":
+                out = self.submit([command[0], self.now_s()] + command[1:])
+        except ValueError as error:
+            console.refuse(error.args[0])
+        else:
+            console.done(command, self.status, out, command[0] == "silence" or self.store())
 
     def _audible(self) -> list[str]:
         """The alerts, then the early warning. It is not sounded on top of a low alert."""
@@ -163,7 +162,7 @@ class Station:
                 for link in self.links:
                     if link.key in start.get("links", ()):
                         link.driver.recall(record)
-        now = [self.source, sorted([link.key for link in self.links]), self.utc_offset_s]
+        now = [self.status.source, sorted([link.key for link in self.links]), self.status.utc_offset_s]
         if [start.get(name) for name in ("source", "links", "zone")] != now:
             self.journal.needs_start = True
         self.now_s()
@@ -187,10 +186,10 @@ class Station:
 
     def _start_record(self) -> "Record":
         state = {
-            "bundle": self.source[0],
-            "backend": self.source[1],
+            "bundle": self.status.source[0],
+            "backend": self.status.source[1],
             "clock_unset": self._clock_unset,
-            "utc_offset_s": self.utc_offset_s,
+            "utc_offset_s": self.status.utc_offset_s,
             "links": {link.key: link.driver.save() for link in self.links},
             "device": self.device.save(),
         }

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pgms_device import compact
-from pgms_device.context import ContextModel
-from pgms_device.model import Model
+from pgms_device.model import loader
+from pgms_device.model.context import ContextModel
+from pgms_device.model.model import Model
 from pgms_trainer.curve import Curve, ErrorModels, Predict
 from pgms_trainer.errors import InputError
 
@@ -71,7 +71,7 @@ class Bundle:
 
     def model(self, backend: str = "table") -> Model:
         """What the firmware runs."""
-        model = compact.load(self.compact(), self.table)
+        model = loader.load(self.compact(), self.table)
         if backend == "onnx":
             model.correct = self.curve().correct
             if model.context:
@@ -79,11 +79,11 @@ class Bundle:
                 model.context = ContextModel(
                     model.context.names, lambda row: float(models(np.array([row], dtype=np.float32))[0])
                 )
-            if model.front and model.front.terms:
-                model.front.combine = self.front_predictor()
+            if model.signal_model and model.signal_model.terms:
+                model.signal_model.combine = self.signal_predictor()
         return model
 
-    def front_predictor(self) -> Callable[[list[float]], float]:
+    def signal_predictor(self) -> Callable[[list[float]], float]:
         predict = self._predictor(self.manifest["front"]["file"])
         return lambda changes: float(predict(np.array([changes], dtype=np.float32))[0])
 

@@ -9,8 +9,8 @@ from sklearn.linear_model import Ridge
 from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
-from pgms_device.context import SHIFT_LIMIT
-from pgms_device.network import Network
+from pgms_device.model.context import SHIFT_LIMIT
+from pgms_device.model.hinge_network import HingeNetwork
 from pgms_trainer.curve import ErrorModels, Inputs
 from pgms_trainer.recording import Floats
 
@@ -36,7 +36,7 @@ def distil(models: ErrorModels, inputs: Inputs, room_bytes: int) -> tuple[dict[s
     """The smallest network that is well within the limit, or else the most faithful one that fits."""
     taught, checked = (_around(inputs, seed) for seed in (1, 2))
     spans = [list(span) for span in zip(models.least, models.most, strict=True)]
-    scale = Network({"spans": spans, "line": [0] * (len(spans) + 1), "hinges": []}).scaled
+    scale = HingeNetwork({"spans": spans, "line": [0] * (len(spans) + 1), "hinges": []}).scaled
     scaled, wanted = np.array([scale(row) for row in taught.tolist()]), _limited(models(taught))
     tried: list[tuple[dict[str, Any], NetworkFacts]] = []
     for hinges in _HINGES:
@@ -44,7 +44,7 @@ def distil(models: ErrorModels, inputs: Inputs, room_bytes: int) -> tuple[dict[s
         size_bytes = len(json.dumps(spec))
         if size_bytes > room_bytes or (tried and tried[-1][1]["rms_difference_pct"] <= _AMPLE_PCT):
             break
-        given = _limited(np.array(list(map(Network(spec).predict, checked.tolist()))))
+        given = _limited(np.array(list(map(HingeNetwork(spec).predict, checked.tolist()))))
         difference_pct = round(100 * float(np.sqrt(np.mean((given - _limited(models(checked))) ** 2))), 2)
         tried.append((spec, NetworkFacts(bytes=size_bytes, hinges=hinges, rms_difference_pct=difference_pct)))
     best = min(tried, key=lambda each: each[1]["rms_difference_pct"], default=None)

@@ -18,6 +18,8 @@ BYTECODE_VERSION = 6
 MARK = "# PGMS firmware"
 SLOTS = ("/pgms/a", "/pgms/b")
 
+_MEAL_FORECAST = ("absorption", "forecaster", "insulin", "meal_forecast", "situation")
+
 
 def loader(slot: str) -> bytes:
     """main.py. It alone names the version in force, so replacing it switches versions in one step."""
@@ -39,8 +41,8 @@ def bytecode(drivers: set[str], forecast: bool = False) -> dict[str, bytes]:
     """The firmware with these drivers, by path."""
     package = Path(pgms_device.__file__).parent
     unused = {name.replace("-", "_") for names in ROLES.values() for name in names if name not in drivers}
-    sources = sorted(path for path in package.rglob("*.py") if path.stem not in (*unused, "parts"))
-    sources = [path for path in sources if forecast or path.parent.name != "forecast"]
+    unused |= {"interfaces", *(() if forecast else _MEAL_FORECAST)}
+    sources = sorted(path for path in package.rglob("*.py") if path.stem not in unused)
     return compiled(sources, package.parent)
 
 

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from pgms_device.front import Front
-from pgms_trainer.channels.net import FittedFront
+from pgms_device.model.raw_signal import SignalModel
+from pgms_trainer.channels.net import FittedSignalModel
 from pgms_trainer.fitting.stage import line_of
 
 from .bundle import Bundle
@@ -17,7 +17,7 @@ from .sealed import file_name
 _LIMIT_MGDL = 0.1
 
 
-def with_front(bundle: Bundle, fitted: FittedFront) -> Bundle:
+def with_signal_model(bundle: Bundle, fitted: FittedSignalModel) -> Bundle:
     entry = {"channels": list(fitted.names), "board": fitted.spec, "file": None, **fitted.facts}
     files, used = {}, [term[0] for term in fitted.spec["terms"]]
     if used:
@@ -34,7 +34,7 @@ def with_front(bundle: Bundle, fitted: FittedFront) -> Bundle:
             f"{BOARD_LIMIT_BYTES // 1024} KB; nothing was written. Bin the channels"
         )
     if used:
-        board, exact = Front(fitted.spec), bundle.front_predictor()
+        board, exact = SignalModel(fitted.spec), bundle.signal_predictor()
         if not max(abs(board.combine(row) - exact(row)) for row in changes.tolist()) <= _LIMIT_MGDL:
             raise ParityError(
                 f"the board's first stage is over {_LIMIT_MGDL} mg/dL from ONNX; nothing was written"

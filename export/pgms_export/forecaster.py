@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pgms_device.forecast.forecaster import INPUT_COUNTS, Forecaster
-from pgms_device.forecast.past import Situation
+from pgms_device.forecast.situation import Situation
 from pgms_trainer.errors import InputError
 
 from .sealed import Files, Format, Manifest, seal

@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
 from pgms_device.forecast.forecaster import INPUT_COUNTS
-from pgms_device.forecast.past import KNOTS_MIN, Situation
+from pgms_device.forecast.situation import KNOTS_MIN, Situation
 from pgms_trainer.forecast.fit import Spec, inputs_of
 
 from .errors import ParityError

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from pgms_device.model import STARTER_CONSTANTS
+from pgms_device.model.model import STARTER_CONSTANTS
 from pgms_trainer.clusters import PAPER_EDGES_MGDL, cluster_weights, labels
 from pgms_trainer.curve import INPUT_NAMES, Inputs, grid_inputs
 from pgms_trainer.fitting.context import FittedContext
@@ -19,7 +19,7 @@ from pgms_trainer.search.families import FAMILIES
 
 from .bundle import BUNDLE, Bundle
 from .distil import BOARD_LIMIT_BYTES, distil
-from .first_stage import with_front
+from .first_stage import with_signal_model
 from .onnx_convert import convert
 from .sealed import file_name
 from .table_builder import DEFAULT_MAX_BYTES, with_table
@@ -46,7 +46,7 @@ def pack(fitted: Fitted, recordings: Sequence[Recording], max_bytes: int) -> Bun
     curve = _stage(files, "", fitted.curve, np.vstack([fitted.examples.inputs, grid_inputs()]))
     manifest = _manifest(curve, fitted.constants, _trained_on(recordings, len(fitted.examples)), files)
     bundle = with_table(Bundle(manifest, files.data), max_bytes)
-    bundle = bundle if fitted.front is None else with_front(bundle, fitted.front)
+    bundle = bundle if fitted.signal_model is None else with_signal_model(bundle, fitted.signal_model)
     return bundle if fitted.context is None else _with_context(bundle, fitted.context)
 
 

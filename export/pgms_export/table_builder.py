@@ -7,8 +7,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from pgms_device import table as layout
-from pgms_device.features import CHANGE_LIMIT_MILLI
+from pgms_device.model import lookup_table as layout
+from pgms_device.model.features import CHANGE_LIMIT_MILLI
 from pgms_trainer.curve import VALUES_MGDL, Curve
 from pgms_trainer.errors import InputError
 
@@ -101,7 +101,7 @@ def _encode(curve: Curve, value_bits: int, change_bits: int) -> bytes:
 
 
 def _compare(data: bytes, curve: Curve, every: int = 1) -> TableFacts:
-    table = layout.Table(data)
+    table = layout.LookupTable(data)
     values_deci, changes_milli = _CHECKED_DECI[::every], _CHECKED_MILLI[::every]
     looked_up = np.array(
         [[table.correct(value, change) for value in values_deci.tolist()] for change in changes_milli]

@@ -1,6 +1,6 @@
 """Plays readings and finger-sticks to a device in time order. Written in MicroPython's subset."""
 
-from pgms_device.core import Device
+from pgms_device.core.device import Device
 from pgms_device.events import Channels, Context, Estimate, Event, Meal, Pair, Reading, Stick, Tick
 from pgms_device.records import to_event
 
@@ -34,13 +34,13 @@ def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":
         shift_s = max(-time_s, 0) if shift_s is None else shift_s
         time_s += shift_s
         if kind == RESTART:
-            device = Device(device.model, device.settings)
+            device = Device(device.model, device.settings, device.forecaster)
             continue
         if kind == KINDS:
             if value:
-                device.expect_kinds(value)
+                device.sensor.begin_session(value)
             else:
-                yield {"kinds": device.sensor_kinds()}
+                yield {"kinds": device.sensor.kinds()}
             continue
         if kind in (CONTEXT, MEAL):
             device.handle(Context(time_s, value, time_s) if kind == CONTEXT else Meal(time_s, value))

@@ -7,9 +7,9 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from pgms_device.core import Device
+from pgms_device.core.device import Device
 from pgms_device.glucose import in_range, to_text
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 from pgms_device.tracker.calibration import HELD
 from pgms_trainer.accuracy.scored import Scored, at_pairs

@@ -5,11 +5,11 @@ from typing import TypedDict
 
 import numpy as np
 
-from pgms_device.alerts import WARNINGS
-from pgms_device.features import PIVOT_MGDL
-from pgms_device.model import Model
+from pgms_device.core.alerts import WARNINGS
+from pgms_device.core.states import STATES
+from pgms_device.model.features import PIVOT_MGDL
+from pgms_device.model.model import Model
 from pgms_device.settings import Settings
-from pgms_device.states import STATES
 from pgms_trainer.accuracy import baselines
 from pgms_trainer.accuracy.figures import Brief, Figures, by_recording, figures
 from pgms_trainer.accuracy.scored import Scored, at_pairs, join

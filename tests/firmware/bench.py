@@ -1,11 +1,13 @@
 """A whole station on parts that a test controls."""
 
 from pgms_device import drivers
-from pgms_device.console import Console
+from pgms_device.core.device import Device
 from pgms_device.drivers.line import frame
-from pgms_device.journal import Journal
-from pgms_device.model import starter
-from pgms_device.station import Link, Station
+from pgms_device.drivers.link import Link
+from pgms_device.model.model import starter
+from pgms_device.station import Station
+from pgms_device.storage.journal import Journal
+from pgms_device.ui.console import Console
 from wearer import START_S, steady
 
 
@@ -88,7 +90,9 @@ class HandClock:
 
 
 class Bench:
-    def __init__(self, folder=None, clock=None, model=None, meter=None, segment_bytes=8000, batch_ms=0):
+    def __init__(
+        self, folder=None, clock=None, model=None, meter=None, segment_bytes=8000, batch_ms=0, forecaster=None
+    ):
         self.folder, self.clock = folder or MemoryFolder(), clock or HandClock()
         self.sensor, self.meter, self.terminal = Pipe(), Pipe(), Pipe()
         links = [Link("sensor", "line", drivers.create("line"), self.sensor)]
@@ -96,8 +100,10 @@ class Bench:
             links.append(Link("meter", meter, drivers.create(meter), self.meter))
         model = model or starter()
         journal = Journal(self.folder, segment_bytes, 5 * segment_bytes)
-        self.station = Station(model, [model.name, "table"], journal, self.clock, links, batch_ms)
-        self.station.consoles.append(Console(self.station, self.terminal))
+        self.station = Station(
+            Device(model, None, forecaster), [model.name, "table"], journal, self.clock, links, batch_ms
+        )
+        self.station.consoles.append(Console(self.terminal))
         self.device = self.station.device
 
     def wear(self, sensor_mgdl, minutes=5):
@@ -130,5 +136,5 @@ class Bench:
         for _ in range(6):
             self.wear(sensor_mgdl, 60)
             assert self.type(f"stick {stick_mgdl}")[-1] == "ok"
-        assert self.device.session.progress.state == "measure"
+        assert self.device.sensor.session.progress.state == "measure"
         return self

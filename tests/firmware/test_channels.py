@@ -1,15 +1,16 @@
-from pgms_device import compact, events
-from pgms_device.model import STARTER_CONSTANTS
+from pgms_device import events
+from pgms_device.model import loader
+from pgms_device.model.model import STARTER_CONSTANTS
 from wearer import Wearer
 
 
 class RawWearer(Wearer):
     def __init__(self, kind="offset", warmup_min=0):
         terms = [[at, 1.0, -500, 500, effect, 5] for at, effect in enumerate((30, 10, 10))]
-        front = {"name": "f", "kind": kind, "warmup_min": warmup_min, "smoothing_s": 0}
-        front.update({"count": 1, "terms": []} if kind == "scale" else {"count": 3, "terms": terms})
+        signal_model = {"name": "f", "kind": kind, "warmup_min": warmup_min, "smoothing_s": 0}
+        signal_model.update({"count": 1, "terms": []} if kind == "scale" else {"count": 3, "terms": terms})
         super().__init__(
-            compact.load({"name": "m", "flat": True, "tracker": STARTER_CONSTANTS, "front": front}, b"")
+            loader.load({"name": "m", "flat": True, "tracker": STARTER_CONSTANTS, "front": signal_model}, b"")
         )
 
     def sense(self, *values, minutes=5, alive=True):

@@ -1,6 +1,6 @@
 from bench import Bench
-from pgms_device.civil import from_iso, to_iso
-from pgms_device.console import USAGE
+from pgms_device.dates import from_iso, to_iso
+from pgms_device.ui.console import USAGE
 
 
 def test_a_typed_finger_stick_shows_the_papers_five_numbers():
@@ -86,9 +86,9 @@ def test_history_and_help():
 def beeps(bench, seconds):
     count = 0
     for _ in range(seconds * 10):
-        was = bench.station.alarm.beeping
+        was = bench.station.buzzer.beeping
         bench.station.step(100)
-        count += bench.station.alarm.beeping and not was
+        count += bench.station.buzzer.beeping and not was
     return count
 
 
@@ -106,7 +106,7 @@ def test_silencing_a_high_does_not_silence_a_low():
     bench.wear(400)
     bench.type("silence")
     bench.wear(45)
-    assert bench.station.alarm.kind == "low"
+    assert bench.station.buzzer.kind == "low"
 
 
 def test_stored_times_count_from_1970_on_every_board():

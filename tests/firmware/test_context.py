@@ -1,8 +1,8 @@
 from bench import Bench, HandClock
-from pgms_device.context import Context, ContextModel
 from pgms_device.drivers.line import frame
-from pgms_device.model import STARTER_CONSTANTS, Model, no_curve
-from pgms_device.network import Network
+from pgms_device.model.context import Context, ContextModel
+from pgms_device.model.hinge_network import HingeNetwork
+from pgms_device.model.model import STARTER_CONSTANTS, Model, no_curve
 from wearer import refused
 
 # 5 % for each degree over 32, from 28 to 36.
@@ -10,7 +10,7 @@ WARM = {"spans": [[-1, 1], [-1, 1], [28, 36]], "line": [0, 0, 0.2, 0], "hinges":
 
 
 def warm_model():
-    return Model("warm", no_curve, STARTER_CONSTANTS, ContextModel(["skin"], Network(WARM).predict))
+    return Model("warm", no_curve, STARTER_CONSTANTS, ContextModel(["skin"], HingeNetwork(WARM).predict))
 
 
 def wear(bench, payload, sensor_mgdl=100, count=6):
@@ -61,4 +61,4 @@ def test_food_is_always_known_peaks_after_an_hour_and_has_its_calories_worked_ou
 
 
 def test_a_network_of_the_wrong_size_is_refused():
-    assert "sizes" in refused(Network, dict(WARM, hinges=[[1, 2]]))
+    assert "sizes" in refused(HingeNetwork, dict(WARM, hinges=[[1, 2]]))

@@ -2,23 +2,21 @@ from bench import Bench, HandClock
 from pgms_device import events
 from pgms_device.forecast import insulin
 from pgms_device.forecast.absorption import Absorption
+from pgms_device.forecast.diary import FoodDiary
 from pgms_device.forecast.forecaster import INPUT_COUNTS, Forecaster
-from pgms_device.forecast.past import KNOTS_MIN, Past, Situation, changes_mgdl
+from pgms_device.forecast.situation import KNOTS_MIN, Situation, UsualGlucose, changes_mgdl
 from pgms_device.glucose import LO
-from pgms_device.intake import Intake
-from pgms_device.model import starter
+from pgms_device.model.model import starter
 from wearer import Wearer, only
 
 
-def model():
+def forecaster():
     """A usual meal adds 80 mg/dL, a usual bolus takes off 40, and a rising trend adds up to 20."""
     spec = {"usual": [50, 5], "spans": {"carbs": [20, 80]}, "balance_mgdl": [-100, 400], "cautions": []}
     for kind, count in INPUT_COUNTS.items():
         weights = [0, 8000, -4000] + [2000 * (at == 12) for at in range(1, count)]
         spec[kind] = [weights + [-50, 50] for _ in KNOTS_MIN]
-    made = starter()
-    made.forecaster = Forecaster(spec)
-    return made
+    return Forecaster(spec)
 
 
 def eat(wearer, **amounts):
@@ -26,7 +24,7 @@ def eat(wearer, **amounts):
 
 
 def calibrated():
-    wearer = Wearer(model())
+    wearer = Wearer(None, forecaster())
     wearer.pairs(100, 125, 7)
     wearer.wear(100, 30)
     return wearer
@@ -68,11 +66,11 @@ def test_a_trend_never_crosses_a_gap():
 
 
 def test_many_small_doses_lose_no_insulin_and_no_meal():
-    intake = Intake()
+    intake = FoodDiary()
     intake.note(0, {"carbs": 60})
     for number in range(1, 60):
         intake.note(number * 20, {"bolus": 0.1})
-    amounts = Past().describe(Situation(100, None, 0), 1200, intake.entries).amounts
+    amounts = UsualGlucose().describe(Situation(100, None, 0), 1200, intake.entries).amounts
     assert amounts["carbs"] == 60 and abs(amounts["bolus"] - 5.9) < 0.001
 
 
@@ -88,14 +86,14 @@ def test_it_starts_from_the_corrected_value_and_a_calibration_is_no_trend():
 
 
 def test_it_never_starts_from_a_provisional_stale_or_doubted_value():
-    wearer = Wearer(model())
+    wearer = Wearer(None, forecaster())
     assert eat(wearer).reason == "stale"
     wearer.wear(100, 60)
     assert eat(wearer).reason == "provisional"
     wearer = calibrated()
     wearer.device.settings["stale_min"] = 120
     wearer.wait(21)
-    assert eat(wearer).reason == "stale" and not wearer.device.outlook.latest.points_deci
+    assert eat(wearer).reason == "stale" and not wearer.device.forecast.latest.points_deci
     wearer.wear(LO)
     assert eat(wearer).reason == "out_of_range"
     wearer = calibrated()
@@ -114,22 +112,22 @@ def test_it_never_starts_from_a_value_that_a_low_contradicts():
         wearer.wear(100, 5 * bool(minutes))
         assert eat(wearer).reason == "contradicted"
     for sensor_mgdl in (LO, 45):
-        wearer = Wearer(model())
+        wearer = Wearer(None, forecaster())
         wearer.stick(180)
         wearer.wear(sensor_mgdl)
         assert eat(wearer).reason == "contradicted"
 
 
 def test_a_refused_meal_gets_its_forecast_from_the_next_finger_stick_and_counts_once():
-    wearer = Wearer(model())
+    wearer = Wearer(None, forecaster())
     assert eat(wearer).reason == "stale"
     wearer.stick(110)
-    shown = wearer.device.outlook.latest
+    shown = wearer.device.forecast.latest
     assert (shown.start_mgdl, shown.carbs_g) == (110, 50)
     wearer.press(events.Undo)
-    assert wearer.device.outlook.latest.reason == "undone"
+    assert wearer.device.forecast.latest.reason == "undone"
     wearer.stick(90)
-    assert wearer.device.outlook.latest.start_mgdl == 90
+    assert wearer.device.forecast.latest.start_mgdl == 90
 
 
 def test_undo_takes_back_a_mistyped_meal_and_no_finger_stick():
@@ -137,7 +135,9 @@ def test_undo_takes_back_a_mistyped_meal_and_no_finger_stick():
     eat(wearer, carbs=600)
     wearer.press(events.Undo)
     assert (
-        wearer.device.last_pair and not wearer.device.outlook.latest.points_deci and eat(wearer).carbs_g == 50
+        wearer.device.sensor.last_pair
+        and not wearer.device.forecast.latest.points_deci
+        and eat(wearer).carbs_g == 50
     )
 
 
@@ -147,17 +147,17 @@ def test_insulin_is_not_lost_to_an_unset_clock_or_to_a_late_forecaster():
     bench = Bench(bench.folder, HandClock(1609459200, False))
     bench.type("meal bolus=10")
     bench.station.set_time(true_s)
-    bench.station.change_model(model(), ["starter", "table"])
+    bench.station.change_model(starter(), forecaster(), ["starter", "table"])
     bench.type("stick 120")
     assert "carbs=40 bolus=10.0" in bench.type("meal 40")[0]
 
 
 def test_what_an_unset_clock_said_at_the_start_does_not_change_the_forecast():
     def curve(unset_s):
-        made = model()
-        for weights in made.forecaster.spec["trend"]:
+        made = forecaster()
+        for weights in made.spec["trend"]:
             weights[-6] = 3000  # the usual level at this time of day
-        wearer = Wearer(made)
+        wearer = Wearer(None, made)
         wearer.send(events.ClockLost(unset_s))
         wearer.press(events.ClockSet)
         wearer.pairs(100, 125, 7)
@@ -169,7 +169,7 @@ def test_what_an_unset_clock_said_at_the_start_does_not_change_the_forecast():
 
 
 def test_one_fresh_finger_stick_is_enough():
-    wearer = Wearer(model())
+    wearer = Wearer(None, forecaster())
     wearer.stick(110)
     shown = eat(wearer)
     assert (shown.source, shown.start_mgdl, len(shown.points_deci)) == ("stick", 110, 36)
@@ -187,12 +187,12 @@ def test_a_bolus_typed_after_the_meal_joins_it():
 
 
 def test_the_console_warns_shows_lo_and_keeps_the_forecast_through_a_restart():
-    bench = Bench(model=model(), segment_bytes=3000).calibrate()
+    bench = Bench(forecaster=forecaster(), segment_bytes=3000).calibrate()
     reply = bench.type("meal 10 bolus=30")
     assert "low=1 limit=70 cautions=carbs,balance use=not-for-dosing" in reply[0]
     assert len(reply) == 38 and "minutes=180 value=LO lower=LO" in reply[-2]
     bench.wear(100, 240)
-    assert Bench(bench.folder, bench.clock, model()).type("forecast") == reply
+    assert Bench(bench.folder, bench.clock, forecaster=forecaster()).type("forecast") == reply
     bench.wear(100, 180)
     assert bench.type("forecast") == ["ok"]
 

@@ -1,6 +1,6 @@
 from bench import Bench, HandClock, MemoryFolder, PowerCut
 from pgms_device.drivers.line import frame
-from pgms_device.model import STARTER_CONSTANTS, Model
+from pgms_device.model.model import STARTER_CONSTANTS, Model
 from pgms_device.records import from_line, to_line
 from wearer import refused
 
@@ -35,7 +35,7 @@ def cut_at_every_byte(files, time_s, segment_bytes, step):
         except PowerCut:
             acknowledged = False
         again = restarted(bench)
-        sticks = [pair[1] for pair in again.device.session.calibration.pairs]
+        sticks = [pair[1] for pair in again.device.sensor.session.calibration.pairs]
         assert sticks == [125, 125, 131] or (sticks == [125, 125] and not acknowledged), cut
         assert again.type("stick 127")[-1] == "ok"
         assert [record[3] for record in journalled(restarted(again), "stick")] == [
@@ -91,7 +91,10 @@ def test_on_full_storage_old_readings_go_first_and_the_state_stays():
             bench.wear(100, 720)
             assert bench.type("stick 126")[-1] == "ok"
         assert all(record[1] > bench.clock.time_s - 3 * 86400 for record in journalled(bench, "reading"))
-        assert restarted(bench).device.session.calibration.pairs == bench.device.session.calibration.pairs
+        assert (
+            restarted(bench).device.sensor.session.calibration.pairs
+            == bench.device.sensor.session.calibration.pairs
+        )
 
 
 def test_when_nothing_can_be_stored_it_says_so_and_still_alerts():
@@ -99,10 +102,10 @@ def test_when_nothing_can_be_stored_it_says_so_and_still_alerts():
     bench.folder.capacity_bytes = 0
     assert "NOT stored" in bench.type("stick 128")[-1]
     assert bench.wear(50).alert == "low" and "storage=full" in bench.status()[0]
-    assert restarted(bench).device.session.progress.state == "measure"
+    assert restarted(bench).device.sensor.session.progress.state == "measure"
     bench.folder.capacity_bytes = 1 << 20
     bench.wear(100)
-    assert restarted(bench).device.session.calibration.pairs[-1][1] == 128
+    assert restarted(bench).device.sensor.session.calibration.pairs[-1][1] == 128
 
 
 def test_writes_wait_for_the_end_of_an_exchange_but_alerts_do_not():
@@ -132,12 +135,12 @@ def test_a_new_model_learns_afresh_from_the_pairs_and_asks_for_a_check_if_it_mis
     bench.wear(100, 1000)
     again = restarted(bench, model=Model("raised", lambda deci, _: deci * 5 // 4, STARTER_CONSTANTS))
     assert abs(again.device.estimate.value_mgdl - 125) < 3
-    assert again.device.session.progress.state == "measure"
+    assert again.device.sensor.session.progress.state == "measure"
     stubborn = dict(
         STARTER_CONSTANTS, bias_sd=0.02, drift_sd=0.02, gain_sd=0.01, settling_sd=0.005, noise_sd=0.2
     )
-    again.station.change_model(Model("low", lambda deci, _: deci * 3 // 4, stubborn), ["low", "table"])
-    assert again.device.session.progress.state == "recalibrate"
+    again.station.change_model(Model("low", lambda deci, _: deci * 3 // 4, stubborn), None, ["low", "table"])
+    assert again.device.sensor.session.progress.state == "recalibrate"
     assert restarted(again, model=again.device.model).status() == again.status()
 
 

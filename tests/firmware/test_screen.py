@@ -1,10 +1,10 @@
 from bench import Bench
-from pgms_device import screen
-from pgms_device.button import Debouncer
+from pgms_device.ui import screen
+from pgms_device.ui.button import Debouncer
 
 
 def page(bench, units="mg/dL", show_pair=False):
-    rows, large, trend, banner = screen.page(bench.station, units, show_pair)
+    rows, large, trend, banner = screen.page(bench.station.status, units, show_pair)
     assert len(rows) <= 7 and len(large) <= 4 and max([len(row) for row in rows + [banner]]) <= 16
     return [" ".join(row.split()) for row in rows if row], large, trend, banner
 
@@ -49,7 +49,7 @@ def test_each_warning_has_its_banner():
     assert page(bench)[3] == "sensor jumped" and "test blood now" in page(bench)[0]
     for _ in range(25):
         bench.wear(150)
-    assert page(bench)[1:] == ("---", None, "SENSOR STUCK") and bench.station.alarm.kind == "stale"
+    assert page(bench)[1:] == ("---", None, "SENSOR STUCK") and bench.station.buzzer.kind == "stale"
 
 
 def test_a_bouncing_button_gives_one_press():

@@ -1,5 +1,5 @@
 from pgms_device import events
-from pgms_device.model import STARTER_CONSTANTS, Model, no_curve
+from pgms_device.model.model import STARTER_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from wearer import Wearer, measuring, only, refused
 

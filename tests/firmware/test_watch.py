@@ -116,11 +116,11 @@ def test_the_early_warning_has_its_own_sound_and_gives_way_to_the_low_alert():
     bench = Bench().calibrate(120, 120)
     for sensor_mgdl in (112, 104, 96, 88):
         bench.wear(sensor_mgdl)
-    assert bench.station.alarm.kind == "low_soon" and " warnings=low_soon" in bench.status()[0]
+    assert bench.station.buzzer.kind == "low_soon" and " warnings=low_soon" in bench.status()[0]
     bench.type("silence")
     for sensor_mgdl in (80, 72, 65):
         bench.wear(sensor_mgdl)
-    assert bench.station.alarm.kind == "low"
+    assert bench.station.buzzer.kind == "low"
 
 
 def test_a_low_result_alerts_though_the_clock_was_just_put_back():

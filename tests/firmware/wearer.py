@@ -3,16 +3,16 @@
 from math import log
 
 from pgms_device import events
-from pgms_device.core import Device
-from pgms_device.model import starter
+from pgms_device.core.device import Device
+from pgms_device.model.model import starter
 from pgms_device.settings import Settings
 
 START_S = 1736146800
 
 
 class Wearer:
-    def __init__(self, model=None, **settings):
-        self.device = Device(model or starter(), Settings(settings))
+    def __init__(self, model=None, forecaster=None, **settings):
+        self.device = Device(model or starter(), Settings(settings), forecaster)
         self.now_s = START_S
         self.events = []
 
@@ -22,7 +22,7 @@ class Wearer:
 
     @property
     def state(self):
-        return self.device.session.progress.state
+        return self.device.sensor.session.progress.state
 
     def send(self, event):
         out = self.device.handle(event)

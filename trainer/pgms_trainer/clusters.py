@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pgms_device.features import PIVOT_MGDL
+from pgms_device.model.features import PIVOT_MGDL
 
 from .recording import Floats, Ints
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pgms_device.features import CHANGE_LIMIT_MILLI, PIVOT_MGDL
 from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL
+from pgms_device.model.features import CHANGE_LIMIT_MILLI, PIVOT_MGDL
 
 from .clusters import cluster_weights
 from .recording import Floats

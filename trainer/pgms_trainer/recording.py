@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pgms_device.context import FOODS
+from pgms_device.core.history import SHORTEST_WINDOW_S
 from pgms_device.glucose import HI
-from pgms_device.history import SHORTEST_WINDOW_S
+from pgms_device.model.context import FOODS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -3,12 +3,12 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from pgms_device.features import Sample
-from pgms_device.watch import Watch
+from pgms_device.core.sensor_watch import SensorWatch
+from pgms_device.model.features import Sample
+from pgms_device.tracker.mixture import Step
 
 from .recording import Flags
 
@@ -18,12 +18,12 @@ class SensorFaults:
     """`false` marks the readings of a dip, a spike or a stuck spell. `steps` are those that lasted."""
 
     false: Flags
-    steps: list[list[Any]]
+    steps: list[Step]
 
 
 def find_faults(samples: Sequence[Sample], can_stick: bool) -> SensorFaults:
     """Also marks each stuck spell's samples as `stuck`, from its very start."""
-    watch, ages_s = Watch(can_stick), [sample.age_s for sample in samples]
+    watch, ages_s = SensorWatch(can_stick), [sample.age_s for sample in samples]
     false, steps = np.zeros(len(samples), dtype=bool), []
     for row, sample in enumerate(samples):
         if sample.unusable == "channels":
@@ -35,7 +35,7 @@ def find_faults(samples: Sequence[Sample], can_stick: bool) -> SensorFaults:
             continue
         first = bisect_left(ages_s, watch.false_from_s)
         if not watch.is_stuck():
-            steps = [step for step in steps if not watch.false_from_s <= step[0] < sample.age_s]
+            steps = [step for step in steps if not watch.false_from_s <= step.age_s < sample.age_s]
         elif samples[first].unusable != "stuck":
             for earlier in samples[first:row]:
                 earlier.unusable = "stuck"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pgms_device.context import FOODS
+from pgms_device.model.context import FOODS
 from pgms_trainer import readers
 from pgms_trainer.errors import InputError
 from pgms_trainer.recording import Recording

@@ -5,8 +5,8 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pgms_device.context import FOODS
-from pgms_device.model import Model
+from pgms_device.model.context import FOODS
+from pgms_device.model.model import Model
 from pgms_export.bundle import Bundle
 from pgms_export.packing import embedding_rows, pack
 from pgms_export.table_builder import DEFAULT_MAX_BYTES

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from pgms_device import events
-from pgms_device.core import Device
+from pgms_device.core.device import Device
 from pgms_device.forecast.forecaster import Forecaster
-from pgms_device.forecast.past import LONGEST_GAP_S, Past, Situation
+from pgms_device.forecast.situation import LONGEST_GAP_S, Situation, UsualGlucose
 from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL, forecast_mgdl, is_number, to_text
 from pgms_device.settings import Settings
 from pgms_export.built_in import model_folder
@@ -126,7 +126,7 @@ def _situation(
 ) -> Situation:
     if diary is None:
         assert stick_mgdl is not None
-        return Past().describe(Situation(stick_mgdl, None, time_s), time_s, [[time_s, amounts, True]])
+        return UsualGlucose().describe(Situation(stick_mgdl, None, time_s), time_s, [[time_s, amounts, True]])
     if stick_mgdl is None:
         row = diary.latest_reading(time_s)
         if row is None:
@@ -141,9 +141,7 @@ def _situation(
 def _played(matched: Match, forecaster: Forecaster, time_s: int) -> Device:
     """The firmware itself, up to the meal."""
     begun = [each for each in matched.recordings if each.sensor.time_s[0] <= time_s]
-    recording, model = (begun or matched.recordings)[-1], matched.model()
-    model.forecaster = forecaster
-    device = Device(model)
+    recording, device = (begun or matched.recordings)[-1], Device(matched.model(), None, forecaster)
     if recording.journal:
         records = recording.journal.records
         later = (row for row, each in enumerate(records) if each[1] > time_s - (each[0] == "meal"))
@@ -157,7 +155,7 @@ def _played(matched: Match, forecaster: Forecaster, time_s: int) -> Device:
 def _on_device(device: Device, diary: Diary, time_s: int, amounts: dict[str, float]) -> events.Forecast:
     """The diary knows of food and insulin from other files and earlier sensors too."""
     clock, skew_s = diary.clock_at(time_s), device.timeline.skew_s
-    device.intake.entries = [[at_s + skew_s, *rest] for at_s, *rest in diary.intake_before(time_s).entries]
+    device.diary.entries = [[at_s + skew_s, *rest] for at_s, *rest in diary.intake_before(time_s).entries]
     offset_s = int(clock.local_s(np.array([time_s]))[0]) - time_s
     out = device.handle(events.Meal(time_s, amounts, offset_s))
     shown = next(each for each in out if isinstance(each, events.Forecast))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pgms_device import compact
-from pgms_device.model import Model
+from pgms_device.model import loader
+from pgms_device.model.model import Model
 from pgms_export.built_in import suggestion
 from pgms_export.bundle import Bundle, load_folder
 from pgms_trainer.channels.signal import in_order, raw_starter_spec
@@ -38,7 +38,7 @@ class Match:
         return raw_starter_spec() if self.raw else None, b""
 
     def model(self, backend: str = "table") -> Model:
-        return self.bundle.model(backend) if self.bundle else compact.load(*self.compact())
+        return self.bundle.model(backend) if self.bundle else loader.load(*self.compact())
 
     def seen_in_training(self) -> list[str]:
         marks = set(self.bundle.manifest["trained_on"]["fingerprints"]) if self.bundle else set()
@@ -71,16 +71,19 @@ def bundle_at(model: Place | None, data: Data | None = None) -> Bundle | None:
 
 
 def match(bundle: Bundle | None, recordings: list[Recording]) -> Match:
-    first, front = recordings[0], bundle and bundle.manifest.get("front")
-    if front and not len(first.channels):
+    first, signal_model = recordings[0], bundle and bundle.manifest.get("front")
+    if signal_model and not len(first.channels):
         raise InputError(f"{first.name}: holds glucose values, and the bundle is for raw signals; see --raw")
     if (
         len(first.channels)
-        and not front
+        and not signal_model
         and (bundle or max(len(each.channels.names) for each in recordings) > 1)
     ):
         cause = "the bundle is for glucose values" if bundle else "the starter takes only one"
         raise InputError(
             f"{first.name}: holds raw channels, and {cause}; `pgms train` makes a bundle for them"
         )
-    return Match(bundle, [in_order(each, front["channels"]) for each in recordings] if front else recordings)
+    return Match(
+        bundle,
+        [in_order(each, signal_model["channels"]) for each in recordings] if signal_model else recordings,
+    )

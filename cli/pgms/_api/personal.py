@@ -65,7 +65,8 @@ def personal_bundle(present: Bundle, recordings: list[Recording], trainer: Train
     study, model = trainer.study, present.model()
     fold = folds.by_time([each for each in recordings if len(each.pairs)])
     taught = [
-        anchored(each, model.front) if model.front and len(each.pairs) else each for each in fold.training
+        anchored(each, model.signal_model) if model.signal_model and len(each.pairs) else each
+        for each in fold.training
     ]
     examples = collect(taught, study.settings, model.context.names if model.context else ())
     result: Result = {"kept": False, "trained_pairs": len(examples), "clusters": [], "methods": {}}

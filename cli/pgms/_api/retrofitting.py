@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_sim.replay import readings_csv
 from pgms_trainer.accuracy.figures import figures
 from pgms_trainer.accuracy.scored import join

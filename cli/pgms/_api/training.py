@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_export.bundle import BUNDLE, Bundle, load
 from pgms_export.errors import ParityError
 from pgms_export.table_builder import DEFAULT_MAX_BYTES, with_table
@@ -118,7 +118,15 @@ def _facts(bundle: Bundle) -> Result:
     context = manifest.get("context_study")
     if context:
         context = context | {key: manifest.get("context", {}).get(key) for key in ("clusters", "network")}
-    front = manifest.get("front")
-    if front:
-        front = front | {"used": [front["channels"][term[0]] for term in front["board"]["terms"]]}
-    return {"bundle": bundle.hash, "trained_on": trained_on, **facts, "context": context, "front": front}
+    signal_model = manifest.get("front")
+    if signal_model:
+        signal_model = signal_model | {
+            "used": [signal_model["channels"][term[0]] for term in signal_model["board"]["terms"]]
+        }
+    return {
+        "bundle": bundle.hash,
+        "trained_on": trained_on,
+        **facts,
+        "context": context,
+        "front": signal_model,
+    }

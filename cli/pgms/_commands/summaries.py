@@ -53,10 +53,10 @@ def training(result: Result, options: Options) -> Parts:
     people = count(trained_on["people"], "person", "people")
     shared = "the shared curve" if result["shared"]["model"] != "none" else "the tracker alone"
     yield f"Fitted on {count(trained_on['pairs'], 'usable pair')} of {people}."
-    if (front := result["front"]) and "explained_pct" in front:
+    if (net := result["front"]) and "explained_pct" in net:
         yield (
-            f"The elastic net uses {len(front['used'])} of {len(front['channels'])} channels, and explains "
-            f"{max(front['explained_pct'], 0):.0f} % of the variation within runs that were held out."
+            f"The elastic net uses {len(net['used'])} of {len(net['channels'])} channels, and explains "
+            f"{max(net['explained_pct'], 0):.0f} % of the variation within runs that were held out."
         )
     yield _clusters(result["clusters"], shared)
     yield from _gains(result["clusters"])

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
+from pgms_device.core.states import STATES
 from pgms_device.glucose import HI, LO
-from pgms_device.states import STATES
 from pgms_sim.replay import Replay
 from pgms_trainer.accuracy.scored import LOW_MGDL, Scored
 from pgms_trainer.recording import Flags, Floats, Ints

@@ -12,11 +12,15 @@ from functools import partial
 from pathlib import Path
 
 from pgms_device import drivers
-from pgms_device.console import Console
-from pgms_device.journal import Journal
-from pgms_device.model import Model, starter
-from pgms_device.station import Link, Station
+from pgms_device.core.device import Device
+from pgms_device.drivers.link import Link
+from pgms_device.forecast.forecaster import Forecaster
+from pgms_device.model.model import Model, starter
+from pgms_device.station import Station
+from pgms_device.storage.journal import Journal
+from pgms_device.ui.console import Console
 from pgms_export.built_in import suggestion
+from pgms_export.bundle import load_folder
 from pgms_trainer.errors import InputError
 
 from .._text import NO_SKILL
@@ -46,7 +50,7 @@ def serve(config: Config, stop: threading.Event) -> None:
         clients = _listen(config.state / wires.SOCKET_NAME, wake, stack)
         if config.console:
             port = _serial_port("console", config.console, wires.CONSOLE_BAUD, wake, stack)
-            station.consoles.append(Console(station, port))
+            station.consoles.append(Console(port))
         if config.buzzer_pin is None and not config.alert_command:
             log.warning("no buzzer_pin and no alert_command: alerts show only here and in the monitor")
         log.info("Running. Watch it with: pgms monitor --port %s", config.state)
@@ -79,32 +83,28 @@ def serve(config: Config, stop: threading.Event) -> None:
     log.info("Stopped")
 
 
-def _model(config: Config) -> tuple[Model, list[str]]:
-    if not config.model:
-        return starter(), ["starter", config.backend]
-    from pgms_export.bundle import load_folder  # the starter needs no NumPy
-
+def _model(config: Config) -> tuple[Model, Forecaster | None, list[str]]:
     bundle, stored = load_folder(config.model)
     if bundle and bundle.shows_no_skill:
         log.warning(NO_SKILL)
     model = bundle.model(config.backend) if bundle else starter()
-    model.forecaster = stored.forecaster(config.backend) if stored else None
-    return model, [bundle.hash if bundle else "starter", config.backend]
+    forecaster = stored.forecaster(config.backend) if stored else None
+    return model, forecaster, [bundle.hash if bundle else "starter", config.backend]
 
 
 def _reload(station: Station, config: Config) -> None:
     try:
-        model, source = _model(config)
+        model, forecaster, source = _model(config)
     except (InputError, OSError) as error:
-        log.warning("%s; carrying on with bundle %s", error, station.source[0][:12])
+        log.warning("%s; carrying on with bundle %s", error, station.status.source[0][:12])
         return
-    if source != station.source or model.forecaster or station.device.outlook:
-        station.change_model(model, source)
-    log.info("Running bundle %s, in state %s", source[0][:12], station.device.session.progress.state)
+    if source != station.status.source or forecaster or station.device.forecaster:
+        station.change_model(model, forecaster, source)
+    log.info("Running bundle %s, in state %s", source[0][:12], station.device.sensor.session.progress.state)
 
 
 def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station:
-    model, source = _model(config)
+    model, forecaster, source = _model(config)
     clock = FileClock(config.clock_file) if config.clock_file else SystemClock()
     for link in config.links:
         wires.check_url(link.port)
@@ -114,7 +114,9 @@ def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station
     )
     links = [_link(link, _utc_offset_s(config), wake, stack) for link in config.links]
     try:
-        station = Station(model, source, journal, clock, links, utc_offset_s=_utc_offset_s(config))
+        station = Station(
+            Device(model, None, forecaster), source, journal, clock, links, utc_offset_s=_utc_offset_s(config)
+        )
     except (ValueError, TypeError, LookupError) as error:
         raise InputError(
             f"{config.state}: the journal cannot be read, and is left as it is ({error})"
@@ -174,7 +176,7 @@ def _admit(clients: queue.SimpleQueue[socket.socket], station: Station, wake: th
             connection.close()
         else:
             port = ThreadedPort(partial(wires.SocketWire, connection, _READ_WAIT_S), wake)
-            station.consoles.append(Console(station, port))
+            station.consoles.append(Console(port))
 
 
 def _heed_signals(events: dict[int, threading.Event], stack: ExitStack) -> None:

@@ -51,7 +51,7 @@ class AlertCommand:
                 log.warning("%s alert on", kind)
                 self._start(kind, True, station)
         self._told = list(dict.fromkeys(alerts + held))
-        if station.alarm.kind == "low" and time.monotonic() - self._low_told_s >= _REPEAT_LOW_S:
+        if station.buzzer.kind == "low" and time.monotonic() - self._low_told_s >= _REPEAT_LOW_S:
             self._start("low", True, station)
 
     def _start(self, kind: str, active: bool, station: Station) -> None:
@@ -115,7 +115,7 @@ class Gpio:
             self._pressed.clear()
             station.press_button()
         if self._buzzer is not None:
-            self._buzzer.value = station.alarm.beeping
+            self._buzzer.value = station.buzzer.beeping
 
     def _press(self) -> None:
         self._pressed.set()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pgms_device.folder import Folder
+from pgms_device.storage.folder import Folder
 from pgms_trainer.errors import InputError
 from pgms_trainer.files import check_folder
 

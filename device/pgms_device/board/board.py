@@ -7,12 +7,16 @@ import time
 import machine
 from machine import I2C, Pin
 
-from .. import compact, drivers, screen
-from ..button import Debouncer
-from ..console import Console
-from ..folder import Folder
-from ..journal import UNREADABLE, Journal
-from ..station import Link, Station
+from .. import drivers
+from ..core.device import Device
+from ..drivers.link import Link
+from ..model import loader
+from ..station import Station
+from ..storage.folder import Folder
+from ..storage.journal import UNREADABLE, Journal
+from ..ui import screen
+from ..ui.button import Debouncer
+from ..ui.console import Console
 from .clock import BoardClock
 from .display import Display
 from .ports import UartPort, UsbPort
@@ -75,17 +79,17 @@ class Board:
     def build(self, folder: str) -> Station:
         config, files = self._config, Folder(folder)
         table = files.read("table.bin", 0, files.size_bytes("table.bin")) if config["model"] else b""
-        model = compact.load(config["model"], table)
+        model = loader.load(config["model"], table)
+        forecaster = None
         if "forecaster" in config:
             from ..forecast.forecaster import Forecaster
 
-            model.forecaster = Forecaster(config["forecaster"])
+            forecaster = Forecaster(config["forecaster"])
         if "state" not in os.listdir("/pgms"):
             os.mkdir(STATE)
         sizes = os.statvfs(STATE)
         journal = Journal(_RoomyFolder(STATE), _SEGMENT_BYTES, min(_JOURNAL_BYTES, sizes[0] * sizes[2] // 2))
         parts = (
-            model,
             [config["bundle"], "table"],
             journal,
             self.clock,
@@ -94,12 +98,12 @@ class Board:
             config["utc_offset_s"],
         )
         try:
-            station = Station(*parts)
+            station = Station(Device(model, None, forecaster), *parts)
         except (ValueError, TypeError, LookupError, OSError):
             journal.fault = UNREADABLE  # alerts matter more than the journal
-            station = Station(*parts)
-        station.missing = self.missing
-        station.consoles.append(Console(station, self._usb))
+            station = Station(Device(model, None, forecaster), *parts)
+        station.status.missing = self.missing
+        station.consoles.append(Console(self._usb))
         self._check_parts()
         return station
 
@@ -107,7 +111,7 @@ class Board:
         """Until Ctrl-C. All timing is by differences of ticks, so their wrap is harmless."""
         gc.threshold(GARBAGE_BYTES)
         watchdog = None if "watchdog" in self._absent else machine.WDT(timeout=WATCHDOG_MS)
-        pair, pair_ms, checked_ms = station.device.last_pair, screen.PAIR_SHOWN_MS, 0
+        pair, pair_ms, checked_ms = station.device.sensor.last_pair, screen.PAIR_SHOWN_MS, 0
         last_ms, wait_ms, debouncer, untidy = time.ticks_ms(), 0, Debouncer(), False
         while not self._usb.interrupted:
             if watchdog:
@@ -125,17 +129,19 @@ class Board:
             last_ms, wait_ms = now_ms, station.step(elapsed_ms)
             untidy = wait_ms >= _TIDY_MS
             if self.buzzer:
-                self.buzzer.value(station.alarm.beeping)
+                self.buzzer.value(station.buzzer.beeping)
             pair_ms = (
-                min(pair_ms + elapsed_ms, screen.PAIR_SHOWN_MS) if pair is station.device.last_pair else 0
+                min(pair_ms + elapsed_ms, screen.PAIR_SHOWN_MS)
+                if pair is station.device.sensor.last_pair
+                else 0
             )
-            pair = station.device.last_pair
+            pair = station.device.sensor.last_pair
             checked_ms += elapsed_ms
             if checked_ms >= _CHECK_PARTS_MS:
                 checked_ms = 0
                 self._check_parts()
             if "display" not in self.missing:
-                self.show(screen.page(station, self._config["units"], pair_ms < screen.PAIR_SHOWN_MS))
+                self.show(screen.page(station.status, self._config["units"], pair_ms < screen.PAIR_SHOWN_MS))
 
     def _links(self) -> list[Link]:
         links = []

@@ -2,7 +2,7 @@
 
 from machine import I2C, RTC
 
-from ..civil import to_fields, to_seconds
+from ..dates import to_fields, to_seconds
 
 _ADDRESS = 0x68
 _TIME, _STATUS = 0x00, 0x0F

@@ -5,7 +5,7 @@ from machine import I2C
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..screen import Page
+    from ..ui.screen import Page
 
 _ADDRESS = 0x3C
 _WIDTH, _HEIGHT = 128, 64

@@ -7,7 +7,7 @@ import time
 import machine
 import micropython
 
-from .. import screen
+from ..ui import screen
 from .board import Board
 
 

@@ -1,6 +1,6 @@
 """Bayer and Ascensia Contour, serial models: ASTM E1381 frames that carry E1394 records."""
 
-from ..civil import to_seconds
+from ..dates import to_seconds
 from ..glucose import HI, LO, MGDL_PER_MMOLL, decimal, in_range
 from .checks import key_of
 from .meter import GLUCOSE, WINDOW, Meter, Result

@@ -1,6 +1,6 @@
 """Abbott FreeStyle Optium and Precision Xtra: one text dump with one sum."""
 
-from ..civil import to_seconds
+from ..dates import to_seconds
 from ..glucose import HI, LO, in_range
 from .meter import GLUCOSE, WINDOW, Meter, Result
 

@@ -1,6 +1,6 @@
 """LifeScan OneTouch Ultra2, and the older Ultra: text lines, each with a sum."""
 
-from ..civil import to_seconds
+from ..dates import to_seconds
 from ..glucose import in_range
 from .base import Silence
 from .meter import GLUCOSE, Meter, Result

@@ -1,6 +1,6 @@
 """SD Biosensor CodeFree. The meter speaks first, when it is switched on, and never tells its time."""
 
-from ..civil import to_seconds
+from ..dates import to_seconds
 from ..glucose import METER_MAX_MGDL, METER_MIN_MGDL
 from .base import Silence
 from .checks import xor

@@ -1,1 +1,1 @@
-"""The curve after a meal. A board loads this only if it has a forecaster."""
+"""Looks ahead: the early warning of a low, and the glucose curve after a meal."""

@@ -6,7 +6,7 @@ from ..events import FORECAST_STEP_MIN, Forecast
 from ..glucose import FORECAST_MIN_MGDL, clip
 from . import insulin
 from .absorption import Absorption
-from .past import KNOTS_MIN, TREND_MIN, Situation
+from .situation import KNOTS_MIN, TREND_MIN, Situation
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,11 +2,11 @@
 
 from math import exp, log, sqrt
 
-from ..features import PIVOT_MGDL, Sample
 from ..glucose import METER_MAX_MGDL, METER_MIN_MGDL, agrees, clip
-from ..model import Model
+from ..model.features import PIVOT_MGDL, Sample
+from ..model.model import Model
 from .belief import Belief
-from .mixture import Tracker, Verdict
+from .mixture import Step, Tracker, Verdict
 from .terms import POPULATION_SLOPES, loadings, noise_variance, population_terms
 
 TYPE_CHECKING = False
@@ -46,7 +46,7 @@ class Calibration:
         # A repeat can tell a bad strip from a fault that lasts. Once it has shared the fault, none is wanted.
         self.wants_repeat = False
         # The sensor watch's steps. Those since the last pair are explanations that the next will settle.
-        self.steps: list[list[Any]] = []
+        self.steps: list[Step] = []
         # The latest pairs, from which another model can learn afresh.
         self.pairs: list[Any] = []
 
@@ -85,10 +85,10 @@ class Calibration:
         A sensor that calibrates itself mostly steps toward the truth, so for that kind it is only a doubt.
         """
         own, (_, centre, sd) = self.tracker.own_error_chance, parts[0]
-        for _, odds, by, variance, _ in [] if self.paired_age_s is None else self._steps_until(age_s):
+        for step in [] if self.paired_age_s is None else self._steps_until(age_s):
             for share, among in ((own, parts), (1 - own, doubts)):
-                if odds * share > _LEAST_ODDS:
-                    among.append((odds * share, centre + by, sqrt(sd * sd + variance)))
+                if step.odds * share > _LEAST_ODDS:
+                    among.append((step.odds * share, centre + step.shift, sqrt(sd * sd + step.variance)))
 
     @property
     def paired_age_s(self) -> int | None:
@@ -98,8 +98,8 @@ class Calibration:
         """The width at a flat 150 mg/dL: how well the sensor is known, whatever glucose is doing."""
         return self.believe(Sample(age_s, PIVOT_MGDL * 10, 0, 0, 0, "")).width_pct()
 
-    def _steps_until(self, age_s: int) -> "list[list[Any]]":
-        return [step for step in self.steps if (self.tracker.age_s or 0) < step[0] <= age_s]
+    def _steps_until(self, age_s: int) -> list[Step]:
+        return [step for step in self.steps if (self.tracker.age_s or 0) < step.age_s <= age_s]
 
     def weigh(self, sample: Sample, stick_mgdl: float) -> Verdict:
         """Give the tracker one pair."""

@@ -8,6 +8,7 @@ come to the same conclusion are merged.
 
 from math import exp, sqrt
 
+from ..saved import Saved
 from . import priors
 from .kalman import Filter, dot, independent, unpacked
 from .terms import BIAS, DRIFT, LAG, PASSING, SPREADS
@@ -39,6 +40,19 @@ _NEAR = 0.15
 # FAULT_SD weighs a new fault. It is then given this variance, so that it teaches the sensor's terms nothing.
 _UNKNOWN_VARIANCE = 5.0
 _LONGEST_UNSEEN_DAYS = 14
+
+
+class Step(Saved):
+    """A jump or a gap in the readings, at which the sensor may have shifted.
+
+    With these `odds`, its error has changed by `shift`, give or take this `variance`. `size` is in multiples
+    of the largest change that glucose is taken to make; from 1 on, the wearer is warned.
+    """
+
+    SAVED = ("age_s", "odds", "shift", "variance", "size")
+
+    def __init__(self, age_s: int, odds: float, shift: float, variance: float, size: float) -> None:
+        self.age_s, self.odds, self.shift, self.variance, self.size = age_s, odds, shift, variance, size
 
 
 class Verdict:
@@ -97,7 +111,7 @@ class Tracker:
         return kept, sd * sd * (1 - kept * kept)
 
     def learn(
-        self, age_s: int, loadings: list[float], error: float, noise: "Noise", steps: "list[list[Any]]"
+        self, age_s: int, loadings: list[float], error: float, noise: "Noise", steps: list[Step]
     ) -> Verdict:
         """Take a pair. `steps` are those of the sensor watch since the last pair."""
         kept, renewed = self.drift(self._since_s(age_s))
@@ -146,7 +160,7 @@ class Tracker:
         return 0 if self.age_s is None else max(age_s - self.age_s, 0)
 
     def _explanations(
-        self, age_s: int, steps: "list[list[Any]]", kind: int
+        self, age_s: int, steps: list[Step], kind: int
     ) -> "tuple[list[Change], list[tuple[int, Change]]]":
         """What may have become of the bias since the last pair, and what new faults there may be."""
         passing = [
@@ -160,14 +174,15 @@ class Tracker:
         if lasting:
             unseen_days = min(self._since_s(age_s) / 86400, _LONGEST_UNSEEN_DAYS)
             shifts.append((priors.SHIFTS_PER_DAY * unseen_days, 0.0, priors.SHIFT_SD**2))
-        for step_age_s, odds, by, variance, _ in steps:
+        for step in steps:
+            odds, by, variance = step.odds, step.shift, step.variance
             if lasting:
                 shifts.append((odds, by, variance))
             if kind & SELF_CALIBRATING:
                 passing.append((FRESH, (odds, by, variance)))
             if by > 0:  # pressure only ever lowers a sensor
                 passing.append(
-                    (FAULT, (2 * odds * exp((step_age_s - age_s) / (priors.PASSING_H * 3600)), by, variance))
+                    (FAULT, (2 * odds * exp((step.age_s - age_s) / (priors.PASSING_H * 3600)), by, variance))
                 )
         total = sum([each[0] for each in shifts]) * (_sound() + sum([each[1][0] for each in passing]))
         shifts = [(odds / total, by, variance) for odds, by, variance in shifts if odds]

@@ -7,8 +7,8 @@ is the passing error that pairs within a few hours share. It is never part of wh
 
 from math import exp, log, sqrt
 
-from ..features import PIVOT_MGDL, Sample
 from ..glucose import clip
+from ..model.features import PIVOT_MGDL, Sample
 
 SPREADS = ("bias_sd", "drift_sd", "gain_sd", "lag_sd", "settling_sd", "ageing_sd")
 BIAS, DRIFT, GAIN, LAG, SETTLING, AGEING, PASSING = 0, 1, 2, 3, 4, 5, 6

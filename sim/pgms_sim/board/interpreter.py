@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 from pgms_trainer.errors import InputError, PgmsError
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from pgms_device.features import PIVOT_MGDL
+from pgms_device.model.features import PIVOT_MGDL
 from pgms_trainer.recording import CHANNEL, Floats, Ints
 
 from .body import Body

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
-from pgms_device.features import PIVOT_MGDL
 from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
+from pgms_device.model.features import PIVOT_MGDL
 from pgms_trainer.errors import InputError
 from pgms_trainer.recording import Floats, Ints
 

@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.linear_model import ElasticNet, ElasticNetCV
 from sklearn.model_selection import GroupKFold, KFold
 
-from pgms_device.front import Front
+from pgms_device.model.raw_signal import SignalModel
 
 from ..errors import InputError, TooFewPairs
 from ..recording import ALWAYS_S, Floats, Ints, Recording, in_natural_order
-from .signal import anchored, front_spec, in_order
+from .signal import anchored, in_order, signal_spec
 
 MOST_CHANNELS = 400
 WARMUP_MIN = 75
@@ -28,7 +28,7 @@ _LEAST_REPEATS = 6
 
 
 @dataclass(frozen=True)
-class FittedFront:
+class FittedSignalModel:
     """`recordings` hold glucose values, each from a net that was fitted without that run."""
 
     names: tuple[str, ...]
@@ -38,7 +38,9 @@ class FittedFront:
     changes: Floats
 
 
-def fit_front(recordings: Sequence[Recording], warmup_min: int | None, blind: bool = False) -> FittedFront:
+def fit_signal_model(
+    recordings: Sequence[Recording], warmup_min: int | None, blind: bool = False
+) -> FittedSignalModel:
     """A `blind` one ignores every channel: it is the control."""
     names = tuple(in_natural_order({name for each in recordings for name in each.channels.names}))
     if len(names) > MOST_CHANNELS:
@@ -46,12 +48,14 @@ def fit_front(recordings: Sequence[Recording], warmup_min: int | None, blind: bo
     runs = [in_order(each, names) for each in recordings if len(each.pairs)]
     if len(names) == 1 or blind:
         wait_min = (WARMUP_MIN if len(names) > 1 else 0) if warmup_min is None else warmup_min
-        spec = front_spec("offset" if blind else "scale", len(names), wait_min)
-        return FittedFront(names, spec, [anchored(each, Front(spec)) for each in runs], {}, np.zeros((0, 0)))
+        spec = signal_spec("offset" if blind else "scale", len(names), wait_min)
+        return FittedSignalModel(
+            names, spec, [anchored(each, SignalModel(spec)) for each in runs], {}, np.zeros((0, 0))
+        )
     return _fit_net(names, runs, WARMUP_MIN if warmup_min is None else warmup_min)
 
 
-def _fit_net(names: tuple[str, ...], runs: list[Recording], warmup_min: int) -> FittedFront:
+def _fit_net(names: tuple[str, ...], runs: list[Recording], warmup_min: int) -> FittedSignalModel:
     settled = [each.between(int(each.sensor.time_s[0]) + 60 * warmup_min, ALWAYS_S) for each in runs]
     if sum(max(len(each.pairs) - 1, 0) for each in settled) < _LEAST_PAIRS:
         raise TooFewPairs(
@@ -71,23 +75,23 @@ def _fit_net(names: tuple[str, ...], runs: list[Recording], warmup_min: int) -> 
         terms = [
             health.term(at, weight / scale[at], abs(weight)) for at, weight in enumerate(net.coef_) if weight
         ]
-        return front_spec("offset", len(names), warmup_min, _SMOOTHING_S, terms)
+        return signal_spec("offset", len(names), warmup_min, _SMOOTHING_S, terms)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the weakest penalties need not converge: they lose anyway
         net = ElasticNetCV(l1_ratio=_L1_SHARES, alphas=20, eps=0.005, cv=folds, **options).fit(
             changes / scale, target_mgdl
         )
-        fronts = dict.fromkeys(range(len(runs)), Front(spec_of(net)))
+        fronts = dict.fromkeys(range(len(runs)), SignalModel(spec_of(net)))
         for taught, tested in folds if len(set(run.tolist())) > 1 else ():
             part = ElasticNet(alpha=net.alpha_, l1_ratio=net.l1_ratio_, **options)
             part.fit(changes[taught] / scale, target_mgdl[taught])
-            fronts |= dict.fromkeys(run[tested].tolist(), Front(spec_of(part)))
+            fronts |= dict.fromkeys(run[tested].tolist(), SignalModel(spec_of(part)))
     unexplained = float(net.mse_path_.mean(axis=-1).min() / max(np.mean(target_mgdl**2), 1e-9))
     facts = {"penalty": float(f"{net.alpha_:.3g}"), "l1_share": float(net.l1_ratio_)}
     facts["explained_pct"] = round(100 * (1 - unexplained), 1)
     glucose = [anchored(each, fronts[number]) for number, each in enumerate(runs)]
-    return FittedFront(names, spec_of(net), glucose, facts, changes)
+    return FittedSignalModel(names, spec_of(net), glucose, facts, changes)
 
 
 class _Health:

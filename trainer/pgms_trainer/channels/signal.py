@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pgms_device.front import Front, Signal
 from pgms_device.glucose import in_range
-from pgms_device.model import STARTER_CONSTANTS
+from pgms_device.model.model import STARTER_CONSTANTS
+from pgms_device.model.raw_signal import RawSignal, SignalModel
 
 from ..errors import InputError
 from ..recording import Columns, Flags, Floats, Recording, Series, numbered_channels
@@ -19,7 +19,7 @@ from ..recording import Columns, Flags, Floats, Recording, Series, numbered_chan
 ANCHORED_CONSTANTS = {"bias_sd": 0.3, "self_calibrating_chance": 0.0}
 
 
-def front_spec(
+def signal_spec(
     kind: str, count: int, warmup_min: int = 0, smoothing_s: int = 0, terms: Sequence[list[float]] = ()
 ) -> dict[str, Any]:
     spec = {"kind": kind, "count": count, "warmup_min": warmup_min, "smoothing_s": smoothing_s}
@@ -29,7 +29,7 @@ def front_spec(
 
 def raw_starter_spec() -> dict[str, Any]:
     """The starter, for one uncalibrated signal."""
-    parts = {"tracker": STARTER_CONSTANTS | ANCHORED_CONSTANTS, "front": front_spec("scale", 1)}
+    parts = {"tracker": STARTER_CONSTANTS | ANCHORED_CONSTANTS, "front": signal_spec("scale", 1)}
     return {"name": "raw starter", "flat": True, **parts}
 
 
@@ -57,15 +57,15 @@ def channel_rows(recording: Recording) -> list[list[float | None]]:
     return rows
 
 
-def signals_of(recording: Recording, front: Front) -> list[tuple[int | None, int]]:
+def signals_of(recording: Recording, signal_model: SignalModel) -> list[tuple[int | None, int]]:
     """Each reading's signal and doubt, as `Signal.read` gives them."""
     ages_s = (recording.sensor.time_s - recording.sensor.time_s[0]).tolist()
-    return list(map(Signal(front).read, ages_s, channel_rows(recording)))
+    return list(map(RawSignal(signal_model).read, ages_s, channel_rows(recording)))
 
 
 def anchored(
     recording: Recording,
-    front: Front,
+    signal_model: SignalModel,
     signals: Sequence[tuple[int | None, int]] = (),
     given: Flags | None = None,
 ) -> Recording:
@@ -73,16 +73,16 @@ def anchored(
 
     The anchor is the first finger-stick's, as on a device; or the median of those that are `given`.
     """
-    levels, pairs = [signal for signal, _ in signals or signals_of(recording, front)], recording.pairs
+    levels, pairs = [signal for signal, _ in signals or signals_of(recording, signal_model)], recording.pairs
     anchors = [
-        front.anchor(level, float(recording.sticks.mgdl[stick]))
+        signal_model.anchor(level, float(recording.sticks.mgdl[stick]))
         for stick, reading in zip(pairs.stick.tolist(), pairs.reading.tolist(), strict=True)
         if (level := levels[reading]) is not None and (given is None or given[stick])
     ]
     if not anchors:
         return with_readings(recording, np.full(len(levels), np.nan))
     anchor = anchors[0] if given is None else float(np.median(anchors))
-    mgdl = [np.nan if level is None else in_range(front.mgdl(level, anchor)) for level in levels]
+    mgdl = [np.nan if level is None else in_range(signal_model.mgdl(level, anchor)) for level in levels]
     return with_readings(recording, np.array(mgdl))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pgms_device.glucose import clip
-from pgms_device.model import CONSTANTS, Model
+from pgms_device.model.model import CONSTANTS, Model
 from pgms_device.tracker.belief import Belief
 from pgms_device.tracker.calibration import Calibration
 from pgms_device.tracker.mixture import KINDS, NOISY, SELF_CALIBRATING, Tracker

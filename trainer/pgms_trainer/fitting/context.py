@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
-from pgms_device.context import ContextModel
-from pgms_device.model import Model
+from pgms_device.model.context import ContextModel
+from pgms_device.model.model import Model
 
 from ..curve import INPUT_NAMES
 from ..recording import Flags, Floats

@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pgms_device.context import FOODS, SHIFT_LIMIT, Context
-from pgms_device.features import PIVOT_MGDL, Features, Sample
+from pgms_device.model.context import FOODS, SHIFT_LIMIT, Context
+from pgms_device.model.features import PIVOT_MGDL, Features, Sample
 from pgms_device.settings import Settings
 from pgms_device.tracker.terms import population_terms
 

@@ -9,11 +9,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from threadpoolctl import threadpool_limits
 
-from pgms_device.model import STARTER_CONSTANTS, USUAL_CONSTANTS, Model, no_curve
+from pgms_device.model.model import STARTER_CONSTANTS, USUAL_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from pgms_device.tracker.terms import POPULATION_SLOPES
 
-from ..channels.net import FittedFront, fit_front
+from ..channels.net import FittedSignalModel, fit_signal_model
 from ..curve import INPUT_NAMES, Curve
 from ..errors import TooFewPairs
 from ..recording import Recording
@@ -34,7 +34,7 @@ class Fitted:
     constants: dict[str, float]
     examples: Examples
     context: FittedContext | None
-    front: FittedFront | None = None
+    signal_model: FittedSignalModel | None = None
 
 
 def fit(
@@ -52,18 +52,22 @@ def fit(
     recipe, workers = recipe or Recipe(), workers or Workers()
     # One thread: the matrices are small, and sums must come out the same on every run.
     with threadpool_limits(1):
-        front = fit_front(recordings, recipe.warmup_min, blind) if len(recordings[0].channels) else None
+        signal_model = (
+            fit_signal_model(recordings, recipe.warmup_min, blind) if len(recordings[0].channels) else None
+        )
         examples = enough(
-            collect(front.recordings if front else recordings, settings, recipe.context, not blind)
+            collect(
+                signal_model.recordings if signal_model else recordings, settings, recipe.context, not blind
+            )
         )
         if not recordings[0].timed:
             return Fitted(_fit_pairs(examples, recipe, workers), dict(STARTER_CONSTANTS), examples, None)
         curve, slopes = _fit_curve(examples, recipe, workers)
         model = with_constants(Model("fit", Curve(curve.models).correct, USUAL_CONSTANTS), slopes)
-        model = refitted(model, examples, stick_every_s, anchored=front is not None)
+        model = refitted(model, examples, stick_every_s, anchored=signal_model is not None)
         context = fit_context(model, examples, stick_every_s, recipe, workers) if recipe.context else None
     noise = {"context_noise_sd": context.noise_sd} if context and context.stage else {}
-    return Fitted(curve, with_constants(model, noise).constants, examples, context, front)
+    return Fitted(curve, with_constants(model, noise).constants, examples, context, signal_model)
 
 
 def fit_tracker_alone(recordings: Sequence[Recording], settings: Settings, stick_every_s: int) -> Model:

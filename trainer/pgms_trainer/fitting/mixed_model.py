@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from pgms_device.model import CONSTANTS, USUAL_CONSTANTS
+from pgms_device.model.model import CONSTANTS, USUAL_CONSTANTS
 from pgms_device.tracker import priors
 from pgms_device.tracker.terms import DRIFT, SPREADS, loadings, noise_variance
 

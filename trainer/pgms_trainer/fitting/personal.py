@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_device.tracker.terms import POPULATION_SLOPES
 
 from ..curve import Curve, ErrorModels
@@ -61,5 +61,6 @@ def fit_personal(
             dict(zip(POPULATION_SLOPES, slopes.tolist(), strict=True)),
         )
         return Personal(
-            clusters, refitted(changed, examples, stick_every_s, prior, model.front is not None).constants
+            clusters,
+            refitted(changed, examples, stick_every_s, prior, model.signal_model is not None).constants,
         )

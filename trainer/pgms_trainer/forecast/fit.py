@@ -8,7 +8,7 @@ import numpy as np
 
 from pgms_device.forecast.absorption import TYPICAL
 from pgms_device.forecast.forecaster import INPUT_COUNTS, RANGE_OFFSET_MGDL, balance_mgdl, inputs
-from pgms_device.forecast.past import KNOTS_MIN, Situation
+from pgms_device.forecast.situation import KNOTS_MIN, Situation
 from pgms_device.glucose import FORECAST_MIN_MGDL
 
 from ..recording import Floats

@@ -6,19 +6,19 @@ from functools import reduce
 
 import numpy as np
 
-from pgms_device.context import FOODS
 from pgms_device.events import FORECAST_STEP_MIN
-from pgms_device.forecast.outlook import STICK_FRESH_S, contradicts
-from pgms_device.forecast.past import (
+from pgms_device.forecast.diary import KEPT_S, SAME_MEAL_S, FoodDiary
+from pgms_device.forecast.meal_forecast import STICK_FRESH_S, contradicts
+from pgms_device.forecast.situation import (
     KNOTS_MIN,
     LONGEST_GAP_S,
     TREND_MIN,
-    Past,
     Situation,
+    UsualGlucose,
     changes_mgdl,
 )
 from pgms_device.glucose import HI
-from pgms_device.intake import KEPT_S, SAME_MEAL_S, Intake
+from pgms_device.model.context import FOODS
 from pgms_device.settings import Settings
 
 from ..recording import Floats, Ints, Recording, Series, WallClock
@@ -56,7 +56,7 @@ class Diary:
         self.entries = _added_up(rows)
         self._entry_s = np.array([time_s for time_s, _ in self.entries])
         self._basal_s = np.sort([time_s for time_s, amounts in rows if amounts.get("basal")])
-        self._past, self._seen = Past(), 0
+        self._past, self._seen = UsualGlucose(), 0
 
     def clock_at(self, time_s: int) -> WallClock:
         begun = [each for each in self._recordings if len(each.sensor) and each.sensor.time_s[0] <= time_s]
@@ -72,8 +72,8 @@ class Diary:
         sent = (each.sent_mgdl[each.sensor.time_s == self.glucose.time_s[row]] for each in self._recordings)
         return bool(Settings()["sensor_floor_mgdl"] < np.concatenate(list(sent))[0] < HI)
 
-    def intake_before(self, time_s: int) -> Intake:
-        intake = Intake()
+    def intake_before(self, time_s: int) -> FoodDiary:
+        intake = FoodDiary()
         for entry in self.entries[_within(self._entry_s, time_s - KEPT_S, time_s - 1)]:
             intake.note(*entry)
         return intake
@@ -103,7 +103,7 @@ class Diary:
         eaten = [(time_s, amounts) for time_s, amounts in self.entries if amounts.keys() & set(FOODS)]
         eaten_s = np.array([time_s for time_s, _ in eaten])
         bolus_u = np.array([amounts.get("bolus", 0.0) for _, amounts in self.entries])
-        self._past, self._seen = Past(), 0
+        self._past, self._seen = UsualGlucose(), 0
         found = []
         for time_s, amounts in eaten:
             truth_mgdl = self._curve(time_s)

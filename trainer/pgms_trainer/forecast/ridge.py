@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 
 from pgms_device.forecast import insulin
 from pgms_device.forecast.absorption import Absorption
-from pgms_device.forecast.past import KNOTS_MIN
+from pgms_device.forecast.situation import KNOTS_MIN
 
 from ..recording import Floats
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pgms_device.events import Forecast
 from pgms_device.forecast.forecaster import Forecaster
-from pgms_device.forecast.past import Situation
+from pgms_device.forecast.situation import Situation
 from pgms_device.glucose import FORECAST_MAX_MGDL, FORECAST_MIN_MGDL
 from pgms_device.settings import Settings
 

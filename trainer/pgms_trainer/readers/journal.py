@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from pgms_device import events
-from pgms_device.core import Device
-from pgms_device.features import PIVOT_MGDL
-from pgms_device.journal import SUFFIX
-from pgms_device.model import starter
+from pgms_device.core.device import Device
+from pgms_device.model.features import PIVOT_MGDL
+from pgms_device.model.model import starter
 from pgms_device.records import check_version, from_line, to_event, to_mgdl
+from pgms_device.storage.journal import SUFFIX
 
 from ..errors import InputError
 from ..recording import Columns, Ints, Journalled, Recording, Series, WallClock, numbered_channels
@@ -120,10 +120,12 @@ class _Splitter:
             raise ValueError("an impossible time")
         if record[0] == "start":
             check_version(record)
-            started_s = device.started_s
+            started_s = device.sensor.started_s
             device.load(record[3]["device"])
-            if self._raw and device.started_s is None:
-                device.started_s = started_s  # a device that only recorded channels never started a sensor
+            if self._raw and device.sensor.started_s is None:
+                device.sensor.started_s = (
+                    started_s  # a device that only recorded channels never started a sensor
+                )
             self._start_row, self._utc_offset_s = len(self.records), record[3].get("utc_offset_s", 0)
             if not abs(self._utc_offset_s) < 86400:
                 raise ValueError("an impossible time zone")
@@ -137,10 +139,10 @@ class _Splitter:
             is_raw = isinstance(event, events.Channels)
             event = events.Reading(event.time_s, PIVOT_MGDL, event.taken_s) if is_raw else None
         out = device.handle(event) if event else []
-        if not self.runs or self.runs[-1].sensor_s not in (None, device.started_s):
+        if not self.runs or self.runs[-1].sensor_s not in (None, device.sensor.started_s):
             self.runs.append(_Run(self._start_row))
             self._last_stick, self._unread_sticks = None, []
-        self.runs[-1].sensor_s = device.started_s
+        self.runs[-1].sensor_s = device.sensor.started_s
         if isinstance(event, events.Context):
             self.runs[-1].context.append((event.taken_s + device.timeline.skew_s, _numbers(event.values)))
         elif isinstance(event, events.Meal):

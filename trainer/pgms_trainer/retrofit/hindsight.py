@@ -2,17 +2,16 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from pgms_device.features import Sample
-from pgms_device.model import Model
+from pgms_device.core.sensor_watch import KEPT_STEPS
+from pgms_device.model.features import Sample
+from pgms_device.model.model import Model
 from pgms_device.tracker.belief import Belief
 from pgms_device.tracker.calibration import DOUBT_TAU_S, Calibration, doubted
-from pgms_device.tracker.mixture import KINDS
+from pgms_device.tracker.mixture import KINDS, Step
 from pgms_device.tracker.terms import SPREADS
-from pgms_device.watch import KEPT_STEPS
 
 from ..recording import Floats, Ints
 from .smoother import Observed, Smoother, explain
@@ -30,7 +29,7 @@ class Hindsight:
     """
 
     def __init__(
-        self, model: Model, samples: Sequence[Sample], rows: Ints, stick_mgdl: Floats, steps: list[list[Any]]
+        self, model: Model, samples: Sequence[Sample], rows: Ints, stick_mgdl: Floats, steps: list[Step]
     ) -> None:
         self._samples, self._constants, self._steps = samples, model.constants, steps
         self._age_s = np.array([sample.age_s for sample in samples])
@@ -38,7 +37,7 @@ class Hindsight:
         pair_links, step_ages_s = [], []
         for row, value_mgdl in zip(rows.tolist(), stick_mgdl.tolist(), strict=True):
             calibration.steps = self._likeliest_steps(samples[row].age_s)
-            step_ages_s.append({(step[2], step[3]): step[0] for step in calibration.steps})
+            step_ages_s.append({(step.shift, step.variance): step.age_s for step in calibration.steps})
             calibration.tracker.links = []
             calibration.weigh(samples[row], value_mgdl)
             pair_links.append(calibration.tracker.links)
@@ -85,13 +84,13 @@ class Hindsight:
             calibration.add_steps(sample.age_s, parts, others)
             yield Belief(parts, others, self._constants, exact)
 
-    def _likeliest_steps(self, until_s: int) -> list[list[Any]]:
+    def _likeliest_steps(self, until_s: int) -> list[Step]:
         """Since the last pair that the tracker has had."""
         first, last = (
-            bisect_right(self._steps, age_s, key=lambda step: step[0])
+            bisect_right(self._steps, age_s, key=lambda step: step.age_s)
             for age_s in (self._calibration.paired_age_s or 0, until_s)
         )
-        return sorted(self._steps[first:last], key=lambda step: -step[1])[:KEPT_STEPS]
+        return sorted(self._steps[first:last], key=lambda step: -step.odds)[:KEPT_STEPS]
 
     def _terms(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
         terms = [self._calibration.terms(self._samples[row]) for row in rows.tolist()]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pgms_device.alerts import Alerts
+from pgms_device.core.alerts import Alerts
+from pgms_device.core.session import SHOWN_FROM_MGDL, show
 from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
-from pgms_device.model import Model
-from pgms_device.session import SHOWN_FROM_MGDL, show
+from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 
 from ..accuracy.scored import Scored, at_pairs
@@ -40,8 +40,10 @@ class Run:
     @collector_paused()
     def __init__(self, recording: Recording, given: Flags, model: Model, settings: Settings) -> None:
         self.given, self._settings = given, settings
-        signals = signals_of(recording, model.front) if model.front else []
-        self.recording = anchored(recording, model.front, signals, given) if model.front else recording
+        signals = signals_of(recording, model.signal_model) if model.signal_model else []
+        self.recording = (
+            anchored(recording, model.signal_model, signals, given) if model.signal_model else recording
+        )
         self._samples = samples = samples_of(self.recording, settings)
         for sample, (_, doubt_milli) in zip(samples, signals, strict=False):
             sample.doubt_milli = doubt_milli
@@ -51,11 +53,11 @@ class Run:
                 if features is not None and not sample.unusable:
                     sample.context_milli = context.shift_milli(sample, features)
         self._age_s = recording.sensor.time_s - recording.sensor.time_s[0]
-        faults = find_faults(samples, can_stick=not model.front or model.front.is_scale)
+        faults = find_faults(samples, can_stick=not model.signal_model or model.signal_model.is_scale)
         self.warning = np.array(["stuck" * (sample.unusable == "stuck") for sample in samples], dtype="U7")
-        self.warning[np.searchsorted(self._age_s, [step[0] for step in faults.steps if step[4] >= 1])] = (
-            "stepped"
-        )
+        self.warning[
+            np.searchsorted(self._age_s, [step.age_s for step in faults.steps if step.size >= 1])
+        ] = "stepped"
         usable = np.array([not sample.unusable for sample in samples])
         pairs = recording.pairs
         chosen = given[pairs.stick] & usable[pairs.reading]

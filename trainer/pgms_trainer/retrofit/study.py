@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from pgms_device.model import Model
+from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 
 from ..accuracy.figures import brief

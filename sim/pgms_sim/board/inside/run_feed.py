@@ -5,12 +5,12 @@ import sys
 
 import feed
 
-from pgms_device import compact
-from pgms_device.core import Device
+from pgms_device.core.device import Device
+from pgms_device.model import loader
 from pgms_device.settings import Settings
 
 setup = json.loads(sys.stdin.readline())
-device = Device(compact.load(setup["model"], bytes.fromhex(setup["table"])), Settings(setup["settings"]))
+device = Device(loader.load(setup["model"], bytes.fromhex(setup["table"])), Settings(setup["settings"]))
 rows = (json.loads(line) for line in sys.stdin)
 script = ((row[0], row[1], float(row[2]) if isinstance(row[2], str) else row[2]) for row in rows)
 played = (

@@ -4,8 +4,8 @@ import struct
 from array import array
 from binascii import crc32
 
+from ..glucose import METER_MAX_MGDL, METER_MIN_MGDL
 from .features import CHANGE_LIMIT_MILLI
-from .glucose import METER_MAX_MGDL, METER_MIN_MGDL
 
 MAGIC = b"PGMT"
 VERSION = 1
@@ -22,7 +22,7 @@ def knots(value_bits: int, change_bits: int) -> tuple[range, range]:
     return rows, range(-CHANGE_LIMIT_MILLI >> change_bits, (CHANGE_LIMIT_MILLI >> change_bits) + 2)
 
 
-class Table:
+class LookupTable:
     """Bilinear lookup in a grid of sensor value by recent change."""
 
     def __init__(self, data: bytes) -> None:

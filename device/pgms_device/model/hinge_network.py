@@ -1,13 +1,13 @@
 """A small model that stands in for a large one on a board: a straight line plus a few hinges."""
 
-from .glucose import clip
+from ..glucose import clip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 
-class Network:
+class HingeNetwork:
     """Each input is held within its span and scaled to -1 to 1. docs/formats.md gives the fields."""
 
     def __init__(self, spec: "dict[str, Any]") -> None:

@@ -6,7 +6,7 @@ It is a logistic regression on how far the estimate is above the low limit, and 
 
 from math import log
 
-from .features import Sample
+from ..model.features import Sample
 
 # The log odds of a low: a constant, then a weight for each of `inputs`.
 WEIGHTS = (-1.4, -9.6, -9.0, 1.3)

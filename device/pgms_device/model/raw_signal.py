@@ -19,7 +19,7 @@ _LEAST_SOUND_SHARE = 0.5
 _FIRST, _LAST, _BEFORE, _REPEATS = 0, 1, 2, 3
 
 
-class Front:
+class SignalModel:
     """A `scale` signal is the log of one channel. An `offset` signal is a weighted sum, in mg/dL."""
 
     def __init__(self, spec: "dict[str, Any]") -> None:
@@ -45,36 +45,36 @@ class Front:
         return sum([term[1] * change for term, change in zip(self.terms, changes)])
 
 
-class Signal:
+class RawSignal:
     """One run's signal. A channel that is missing, beyond its span or stuck keeps its last sound value."""
 
-    def __init__(self, front: Front) -> None:
-        self._front = front
-        self._tracks: list[Any] = [None] * len(front.terms)
+    def __init__(self, signal_model: SignalModel) -> None:
+        self._signal_model = signal_model
+        self._tracks: list[Any] = [None] * len(signal_model.terms)
         self._smoothed: list[Any] | None = None
-        self._all_mgdl = sum([term[4] for term in front.terms])
+        self._all_mgdl = sum([term[4] for term in signal_model.terms])
 
     def read(self, age_s: int, values: "Channels") -> tuple[int | None, int]:
         """The signal (None in warm-up or if lost), and the SD that faults add to log glucose."""
-        front = self._front
-        if age_s < front.warmup_s or len(values) != front.count:
+        signal_model = self._signal_model
+        if age_s < signal_model.warmup_s or len(values) != signal_model.count:
             return None, 0
-        if front.is_scale:
+        if signal_model.is_scale:
             value = values[0]
             return round(1000 * log(value)) if value and value > 0 else None, 0
         changes, doubt_mgdl = self._changes(values)
         if doubt_mgdl > (1 - _LEAST_SOUND_SHARE) * self._all_mgdl:
             return None, 0
-        level = front.combine(changes)
-        if self._smoothed and front.smoothing_s:
-            level += (self._smoothed[1] - level) * exp((self._smoothed[0] - age_s) / front.smoothing_s)
+        level = signal_model.combine(changes)
+        if self._smoothed and signal_model.smoothing_s:
+            level += (self._smoothed[1] - level) * exp((self._smoothed[0] - age_s) / signal_model.smoothing_s)
         self._smoothed = [age_s, level]
         return round(1000 * level), round(1000 * doubt_mgdl / PIVOT_MGDL)
 
     def _changes(self, values: "Channels") -> tuple[list[float], float]:
         """Each from its own first value, so that a channel which starts late makes no step."""
         changes, doubt_mgdl = [], 0.0
-        for at, (channel, _, least, most, effect_mgdl, stuck) in enumerate(self._front.terms):
+        for at, (channel, _, least, most, effect_mgdl, stuck) in enumerate(self._signal_model.terms):
             value, track = values[channel], self._tracks[at]
             sound = value is not None and least <= value <= most
             if sound and track is None:
@@ -89,8 +89,8 @@ class Signal:
             changes.append(track[_BEFORE if frozen else _LAST] - track[_FIRST] if track else 0.0)
         return changes, doubt_mgdl
 
-    def save(self) -> "list[Any]":
-        return [[track and list(track) for track in self._tracks], self._smoothed]
+    def save(self) -> "dict[str, Any]":
+        return {"tracks": [track and list(track) for track in self._tracks], "smoothed": self._smoothed}
 
-    def load(self, saved: "list[Any]") -> None:
-        self._tracks, self._smoothed = [track and list(track) for track in saved[0]], saved[1]
+    def load(self, saved: "dict[str, Any]") -> None:
+        self._tracks, self._smoothed = [track and list(track) for track in saved["tracks"]], saved["smoothed"]

@@ -2,8 +2,9 @@
 
 from math import exp, log
 
-from .glucose import HI, LO, clip
-from .settings import Settings
+from ..glucose import HI, LO, clip
+from ..saved import Saved
+from ..settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,17 +69,19 @@ class Sample:
         return row if self.context_milli is None else row + [self.context_milli]
 
 
-class Features:
+class Features(Saved):
     """Running features of one sensor. Each is an exponential mean, so the reading rate does not matter."""
+
+    SAVED = ("age_s", "value_mgdl", "change", "trend_mgdl_min", "level", "level_weight")
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._age_s: int | None = None
-        self._value_mgdl = 0.0
-        self._change = 0.0
-        self._trend_mgdl_min: float | None = None
-        self._level = 0.0
-        self._level_weight = 0.0
+        self.age_s: int | None = None
+        self.value_mgdl = 0.0
+        self.change = 0.0
+        self.trend_mgdl_min: float | None = None
+        self.level = 0.0
+        self.level_weight = 0.0
 
     def add(self, age_s: int, value_mgdl: float) -> Sample:
         """Take the reading made `age_s` after the sensor started. Ages must rise."""
@@ -92,37 +95,23 @@ class Features:
         return Sample(
             age_s,
             value_deci,
-            round(clip(self._change * 1000, -CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI)),
-            round(clip(self._level, -_LEVEL_LIMIT, _LEVEL_LIMIT) * 1000),
-            None if self._trend_mgdl_min is None else round(self._trend_mgdl_min * 100),
+            round(clip(self.change * 1000, -CHANGE_LIMIT_MILLI, CHANGE_LIMIT_MILLI)),
+            round(clip(self.level, -_LEVEL_LIMIT, _LEVEL_LIMIT) * 1000),
+            None if self.trend_mgdl_min is None else round(self.trend_mgdl_min * 100),
             unusable,
         )
 
     def _advance(self, age_s: int, value_mgdl: float) -> None:
-        gap_s = 0 if self._age_s is None else age_s - self._age_s
+        gap_s = 0 if self.age_s is None else age_s - self.age_s
         if 0 < gap_s <= _LONGEST_GAP_S:
             kept = exp(-gap_s / _CHANGE_TAU_S)
-            slope_per_s = log(value_mgdl / self._value_mgdl) / gap_s
-            self._change = kept * self._change + (1 - kept) * slope_per_s * _CHANGE_TAU_S
+            slope_per_s = log(value_mgdl / self.value_mgdl) / gap_s
+            self.change = kept * self.change + (1 - kept) * slope_per_s * _CHANGE_TAU_S
             kept = exp(-gap_s / _TREND_TAU_S)
-            slope_mgdl_min = (value_mgdl - self._value_mgdl) * 60 / gap_s
-            self._trend_mgdl_min = kept * (self._trend_mgdl_min or 0.0) + (1 - kept) * slope_mgdl_min
+            slope_mgdl_min = (value_mgdl - self.value_mgdl) * 60 / gap_s
+            self.trend_mgdl_min = kept * (self.trend_mgdl_min or 0.0) + (1 - kept) * slope_mgdl_min
         else:
-            self._change, self._trend_mgdl_min = 0.0, None
-        self._level_weight = self._level_weight * exp(-gap_s / _LEVEL_TAU_S) + 1
-        self._level += (log(value_mgdl / PIVOT_MGDL) - self._level) / self._level_weight
-        self._age_s, self._value_mgdl = age_s, value_mgdl
-
-    def save(self) -> "list[Any]":
-        return [
-            self._age_s,
-            self._value_mgdl,
-            self._change,
-            self._trend_mgdl_min,
-            self._level,
-            self._level_weight,
-        ]
-
-    def load(self, saved: "list[Any]") -> None:
-        self._age_s, self._value_mgdl, self._change, self._trend_mgdl_min = saved[:4]
-        self._level, self._level_weight = saved[4:]
+            self.change, self.trend_mgdl_min = 0.0, None
+        self.level_weight = self.level_weight * exp(-gap_s / _LEVEL_TAU_S) + 1
+        self.level += (log(value_mgdl / PIVOT_MGDL) - self.level) / self.level_weight
+        self.age_s, self.value_mgdl = age_s, value_mgdl

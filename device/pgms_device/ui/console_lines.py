@@ -1,16 +1,16 @@
 """Events and state as console lines: a word, then name=value fields with no spaces in them."""
 
-from . import events
-from .civil import to_iso
-from .features import Sample
-from .glucose import forecast_mgdl, to_text
+from .. import events
+from ..dates import to_iso
+from ..glucose import forecast_mgdl, to_text
+from ..model.features import Sample
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from .core import Device
-    from .station import Station
+    from ..core.device import Device
+    from .status import Status
 
 _FORECAST_KEPT_S = 6 * 3600
 
@@ -50,21 +50,26 @@ def event_line(event: events.Event) -> str:
     return f"{word} time={to_iso(event.time_s)} {fields}"
 
 
-def status_lines(station: "Station") -> "Iterator[str]":
-    now, device = to_iso(station.now_s()), station.device
-    progress, alerts = device.session.progress, ",".join(device.alerts)
+def reply_lines(out: list[events.Event]) -> "Iterator[str]":
+    for event in out:
+        yield event_line(event)
+        if isinstance(event, events.Forecast):
+            yield from curve_lines(event)
+
+
+def status_lines(status: "Status") -> "Iterator[str]":
+    now, device = to_iso(status.time_s), status.device
+    progress, alerts = device.sensor.session.progress, ",".join(device.alerts)
     line = f"status time={now} state={progress.state} pairs={progress.counted} needed={progress.needed()}"
     line += f" unfit={int(progress.unfit())} mode={device.mode} stick={to_text(device.recent_stick_mgdl())}"
-    line += f" alerts={alerts} sounding={station.alarm.kind} wanted={device.wanted}"
-    storage, missing = station.journal.fault or "ok", ",".join(station.missing)
-    line += (
-        f" storage={storage} missing={missing} bundle={station.source[0][:12]} backend={station.source[1]}"
-    )
+    line += f" alerts={alerts} sounding={status.buzzer.kind} wanted={device.wanted}"
+    storage, missing = status.journal.fault or "ok", ",".join(status.missing)
+    line += f" storage={storage} missing={missing} bundle={status.source[0][:12]} backend={status.source[1]}"
     line += " warnings=" + ",".join(device.warnings)
     # Made in one go, so that the lines agree with each other however slowly they are sent.
-    shown = device.estimate, device.last_pair, _latest_forecast(device)
+    shown = device.estimate, device.sensor.last_pair, _latest_forecast(device)
     lines = [line] + [event_line(event) for event in shown if event]
-    for link in station.links:
+    for link in status.links:
         lines.append(
             f"link role={link.role} driver={link.name} health={link.health()} faults={link.driver.faults}"
         )
@@ -73,13 +78,14 @@ def status_lines(station: "Station") -> "Iterator[str]":
 
 def history_lines(device: "Device") -> "Iterator[str]":
     """The last hours, as the present calibration sees them."""
-    session = device.session
+    session = device.sensor.session
     for row in session.history.save():
         sample = Sample(*row)
-        time_s = device.clock_time_s(sample.age_s)
+        time_s = device.sensor.clock_time_s(sample.age_s)
         yield f"point time={to_iso(time_s)} {_values(session.estimate(time_s, sample)[0])}"
     for fields, stick_mgdl in session.calibration.pairs:
-        yield f"learned time={to_iso(device.clock_time_s(fields[0]))} stick={stick_mgdl:.1f}"
+        time_s = device.sensor.clock_time_s(Sample(*fields).age_s)
+        yield f"learned time={to_iso(time_s)} stick={stick_mgdl:.1f}"
 
 
 def forecast_lines(device: "Device") -> "Iterator[str]":
@@ -98,7 +104,7 @@ def curve_lines(forecast: events.Forecast) -> "Iterator[str]":
 
 
 def _latest_forecast(device: "Device") -> events.Forecast | None:
-    latest, timeline = device.outlook.latest if device.outlook else None, device.timeline
+    latest, timeline = device.forecast.latest if device.forecast else None, device.timeline
     return (
         latest
         if latest and 0 <= timeline.now_s - timeline.skew_s - latest.time_s < _FORECAST_KEPT_S

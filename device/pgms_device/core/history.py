@@ -1,6 +1,6 @@
 """The last hours of readings, so that a late finger-stick meets the reading of its own time."""
 
-from .features import Sample
+from ..model.features import Sample
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 SHORTEST_WINDOW_S = 300
 
+_AGE = 0
 _CAPACITY = 72
 # A fast sensor is thinned, so that the history still spans over two hours.
 _SPACING_S = 120
@@ -27,7 +28,7 @@ class History:
 
     def add(self, sample: Sample) -> None:
         rows, self._latest = self.rows, sample
-        if len(rows) > 1 and rows[-1][0] - rows[-2][0] < _SPACING_S:
+        if len(rows) > 1 and rows[-1][_AGE] - rows[-2][_AGE] < _SPACING_S:
             rows.pop()
         elif len(rows) >= _CAPACITY:
             rows.pop(0)
@@ -36,12 +37,14 @@ class History:
     def at(self, age_s: int) -> Sample | None:
         """The latest sample at or before `age_s`, if it is no older than the sensor's usual interval."""
         rows = self.rows
-        gaps_s = sorted([rows[i][0] - rows[i - 1][0] for i in range(1, len(rows))])
+        gaps_s = sorted([rows[i][_AGE] - rows[i - 1][_AGE] for i in range(1, len(rows))])
         usual_s = gaps_s[(len(gaps_s) - 1) // 2] if len(gaps_s) > 1 else 0
         for row in reversed(rows):
-            if row[0] <= age_s:
+            if row[_AGE] <= age_s:
                 return (
-                    Sample(*row) if age_s - row[0] <= max(usual_s, SHORTEST_WINDOW_S) + _DELIVERY_S else None
+                    Sample(*row)
+                    if age_s - row[_AGE] <= max(usual_s, SHORTEST_WINDOW_S) + _DELIVERY_S
+                    else None
                 )
         return None
 

@@ -5,8 +5,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .context import ContextModel
-    from .forecast.forecaster import Forecaster
-    from .front import Front
+    from .raw_signal import SignalModel
 
 # name: (usual value, least, most). Spreads are of log(finger-stick / corrected value).
 CONSTANTS = {
@@ -72,8 +71,7 @@ class Model:
         self.name = name
         self.correct = correct
         self.context = context
-        self.front: Front | None = None
-        self.forecaster: Forecaster | None = None
+        self.signal_model: SignalModel | None = None
 
 
 def no_curve(value_deci: int, change_milli: int) -> int:

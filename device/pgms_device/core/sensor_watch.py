@@ -6,8 +6,10 @@ sensor's usual scatter, the higher the odds that the sensor has shifted and gluc
 
 from math import log, sqrt
 
-from .features import Sample
-from .tracker import priors
+from ..model.features import Sample
+from ..saved import Saved
+from ..tracker import priors
+from ..tracker.mixture import Step
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,25 +30,15 @@ _RETURN_S = 7200
 # How much of one reading's change the next is expected to carry on.
 _CARRIED = 0.7
 _SCATTER_READINGS = 200
-_FIELDS = (
-    "age_s",
-    "usual_s",
-    "value_deci",
-    "change",
-    "scatter",
-    "flat_from_s",
-    "flat_readings",
-    "flagged",
-    "open",
-)
 
 
-class Watch:
-    """A step is [age_s, the odds of a shift, its mean, its variance, the step's size in limits].
+class SensorWatch(Saved):
+    """`steps` are the latest jumps and gaps. The limit is the largest change that glucose is taken to make.
 
-    The limit is the largest change that glucose is taken to make. A step of one limit or more is flagged.
-    A signal from many raw channels `can_stick` only channel by channel, which its first stage looks after.
+    A signal from many raw channels `can_stick` only channel by channel, which its own model looks after.
     """
+
+    SAVED = ("age_s", "usual_s", "value_deci", "change", "scatter", "flat_from_s", "flat_readings", "flagged")
 
     def __init__(self, can_stick: bool = True) -> None:
         self._can_stick = can_stick
@@ -59,11 +51,11 @@ class Watch:
         self.flat_readings = 0
         # About how many steps and gaps were flagged in the last week.
         self.flagged = 0.0
-        # The step that may yet step back: its age, its size, and the value before it.
-        self.open: list[Any] | None = None
-        self.steps: list[list[Any]] = []
+        # The step that may yet step back: its `age_s`, its `size`, and the value `before_deci`.
+        self.open: dict[str, Any] | None = None
+        self.steps: list[Step] = []
         # What the last sample brought: a step, and the age since which the readings have turned out false.
-        self.newest: list[Any] | None = None
+        self.newest: Step | None = None
         self.false_from_s: int | None = None
 
     def add(self, sample: Sample, paired_age_s: int | None) -> None:
@@ -90,11 +82,11 @@ class Watch:
     def stepped(self, paired_age_s: int | None) -> bool:
         """A likely shift is recent, and no pair has been taken since."""
         from_s = max((self.age_s or 0) - _WARNING_S, -1 if paired_age_s is None else paired_age_s)
-        return any(step[0] > from_s and step[4] >= 1 for step in self.steps)
+        return any(step.age_s > from_s and step.size >= 1 for step in self.steps)
 
     def suspect_from_s(self) -> int:
         """The earliest age from which the readings may still turn out false."""
-        return min(self.flat_from_s, self.open[0]) if self.open else self.flat_from_s
+        return min(self.flat_from_s, self.open["age_s"]) if self.open else self.flat_from_s
 
     def is_stuck(self) -> bool:
         return self.flat_readings >= _STUCK_READINGS and (self.age_s or 0) - self.flat_from_s >= STUCK_S
@@ -108,59 +100,56 @@ class Watch:
         missed = max(gap_s - (self.usual_s or gap_s), 0) * priors.STEP_PER_MIN / 60
         limit = max(priors.STEP_LEAST, priors.STEP_SCATTERS * self.scatter) * level + missed
         self.scatter += (min(abs(size), limit) / level - self.scatter) / _SCATTER_READINGS
-        if self.open and age_s - self.open[0] > _STEP_BACK_S:
+        if self.open and age_s - self.open["age_s"] > _STEP_BACK_S:
             self.open = None
         if self.open and self._is_back(self.open, sample, size):
-            self.false_from_s = from_s = self.open[0]
-            size = _beyond(size, -self.open[1] / _CARRIED)
-            self.open, self.steps[:] = None, [step for step in self.steps if step[0] < from_s]
+            self.false_from_s = from_s = self.open["age_s"]
+            size = _beyond(size, -self.open["size"] / _CARRIED)
+            self.open, self.steps[:] = None, [step for step in self.steps if step.age_s < from_s]
         if abs(size) > _LEAST_LIMITS * limit:
             # The jump from a stuck value says nothing of the sensor's error.
             by, sd = (0.0, priors.GAP_SD) if was_stuck else (-size, limit / 3)
             self._note(age_s, abs(size) / limit, by, sd, paired_age_s)
-            if abs(size) >= limit and by and not (self.open and self.open[1] < 0):
-                self.open = [age_s, size, self.value_deci]
+            if abs(size) >= limit and by and not (self.open and self.open["size"] < 0):
+                self.open = {"age_s": age_s, "size": size, "before_deci": self.value_deci}
 
     def _reconsider(self, change: float) -> None:
         """A step that the next reading carries on was the start of a real rise or fall."""
         for step in self.steps:
-            if step[0] == self.age_s and step[2]:
-                left = _beyond(-step[2], change) / -step[2]
-                step[1] *= _odds(left * step[4]) / _odds(step[4])
-                step[2] *= left
-                step[4] *= left
+            if step.age_s == self.age_s and step.shift:
+                left = _beyond(-step.shift, change) / -step.shift
+                step.odds *= _odds(left * step.size) / _odds(step.size)
+                step.shift *= left
+                step.size *= left
                 # A fall that goes on may still be a dip, so it stays open.
-                if self.open and self.open[0] == step[0] and step[4] < 1 and self.open[1] > 0:
+                if self.open and self.open["age_s"] == step.age_s and step.size < 1 and self.open["size"] > 0:
                     self.open = None
 
-    def _is_back(self, step: "list[Any]", sample: Sample, size: float) -> bool:
-        if size / step[1] < -0.6:
+    def _is_back(self, step: "dict[str, Any]", sample: Sample, size: float) -> bool:
+        if size / step["size"] < -0.6:
             return True
-        left = log(sample.value_deci / step[2]) / step[1]
-        return bool(step[1] < 0 and left < 0.25 and sample.age_s - step[0] <= _RETURN_S)
+        left = log(sample.value_deci / step["before_deci"]) / step["size"]
+        return bool(step["size"] < 0 and left < 0.25 and sample.age_s - step["age_s"] <= _RETURN_S)
 
     def _note(self, age_s: int, limits: float, by: float, sd: float, paired_age_s: int | None) -> None:
         # A sensor that steps every day has not shifted each time.
         odds = _odds(limits) / (1 + priors.STEP_HABIT * self.flagged)
         self.flagged += limits >= 1
-        self.newest = [age_s, odds, by, sd * sd, limits]
+        self.newest = Step(age_s, odds, by, sd * sd, limits)
         self.steps.append(self.newest)
         if len(self.steps) > KEPT_STEPS:
             # One that a pair has settled goes first, and else the smallest.
             settled_s = age_s - _WARNING_S if paired_age_s is None else paired_age_s
             self.steps.remove(
-                min(self.steps, key=lambda step: (step[0] > settled_s, min(step[4], 1), step[0]))
+                min(self.steps, key=lambda step: (step.age_s > settled_s, min(step.size, 1), step.age_s))
             )
 
     def save(self) -> "dict[str, Any]":
-        saved = {name: getattr(self, name) for name in _FIELDS}
-        saved["steps"] = [list(step) for step in self.steps]
-        return saved
+        return dict(super().save(), open=self.open, steps=[step.save() for step in self.steps])
 
     def load(self, saved: "dict[str, Any]") -> None:
-        for name in _FIELDS:
-            setattr(self, name, saved[name])
-        self.steps[:] = [list(step) for step in saved["steps"]]
+        super().load(saved)
+        self.open, self.steps[:] = saved["open"], [Step(**step) for step in saved["steps"]]
 
 
 def _beyond(change: float, neighbour: float) -> float:

@@ -1,13 +1,13 @@
 """A session on raw channels. It shows nothing, and cannot alert, until a finger-stick anchors the signal."""
 
-from .events import Estimate
-from .features import PIVOT_MGDL, Sample
-from .front import Front, Signal
-from .glucose import clip
-from .model import Model
+from ..events import Estimate
+from ..glucose import clip
+from ..model.features import PIVOT_MGDL, Sample
+from ..model.model import Model
+from ..model.raw_signal import RawSignal, SignalModel
+from ..settings import Settings
+from ..tracker.calibration import CONFIRMED
 from .session import Session
-from .settings import Settings
-from .tracker.calibration import CONFIRMED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,10 +18,12 @@ _PLAIN_MGDL = (70, 300)
 
 
 class RawSession(Session):
-    def __init__(self, model: Model, settings: Settings, front: Front, kinds: list[float] | None) -> None:
+    def __init__(
+        self, model: Model, settings: Settings, signal_model: SignalModel, kinds: list[float] | None
+    ) -> None:
         super().__init__(model, settings, kinds)
-        self._front = front
-        self._signal = Signal(front)
+        self._signal_model = signal_model
+        self._signal = RawSignal(signal_model)
         self._anchor: float | None = None
         self._contradicted = False
 
@@ -38,7 +40,7 @@ class RawSession(Session):
         if not (self._anchor is None or jumped or (repeated and self._contradicted)):
             return False
         self._contradicted = False
-        self._move_anchor(self._front.anchor(sample.signal_milli, stick_mgdl))
+        self._move_anchor(self._signal_model.anchor(sample.signal_milli, stick_mgdl))
         return True
 
     def estimate(self, time_s: int, sample: Sample) -> tuple[Estimate, float]:
@@ -60,12 +62,14 @@ class RawSession(Session):
 
     def _anchored(self, age_s: int, signal_milli: int | None, doubt_milli: int) -> Sample:
         if signal_milli is None or self._anchor is None:
-            lost = "warmup" if age_s < self._front.warmup_s else "channels"
+            lost = "warmup" if age_s < self._signal_model.warmup_s else "channels"
             sample = Sample(
                 age_s, PIVOT_MGDL * 10, 0, 0, None, lost if signal_milli is None else "unanchored"
             )
         else:
-            sample = super()._sample(age_s, clip(self._front.mgdl(signal_milli, self._anchor), 0, 1000))
+            sample = super()._sample(
+                age_s, clip(self._signal_model.mgdl(signal_milli, self._anchor), 0, 1000)
+            )
         sample.signal_milli, sample.doubt_milli = signal_milli, doubt_milli
         return sample
 

@@ -1,14 +1,11 @@
 """Low, high and stale alerts, and the early warning of a low. They depend on no state and no mode."""
 
-from .early_warning import low_soon
-from .features import Sample
-from .glucose import HI
-from .settings import Settings
+from ..forecast.early_warning import low_soon
+from ..glucose import HI
+from ..model.features import Sample
+from ..saved import Saved
+from ..settings import Settings
 from .timeline import TOLERATED_STEP_S
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 KINDS = ("low", "high", "stale")
 WARNINGS = ("low_soon", "stuck", "stepped")
@@ -21,15 +18,35 @@ _NEWS_S = 7200
 _LOW_LINGERS_S = 3600
 
 
-class Alerts:
+class Alerts(Saved):
+    """`heard_s` is when the last reading was taken. A finger-stick's alert is on until its `_until_s`."""
+
+    SAVED = (
+        "sensor_low",
+        "sensor_high",
+        "low_soon",
+        "low_until_s",
+        "high_until_s",
+        "newest_stick_s",
+        "heard_s",
+    )
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.sensor_low = False
         self.sensor_high = False
         self.low_soon = False
         self.low_until_s = 0
-        self._high_until_s = 0
+        self.high_until_s = 0
         self.newest_stick_s = 0
+        self.heard_s: int | None = None
+
+    def follow_clock(self, now_s: int, jump_s: int, was_trusted: bool) -> None:
+        self.low_until_s += jump_s  # setting the clock ends no low alert
+        if self.heard_s is None:
+            self.heard_s = now_s
+        elif self.heard_s and not was_trusted:
+            self.heard_s += jump_s  # the lost time came before the reading that is showing now
 
     def judge_reading(self, sample: Sample, value_mgdl: float, low_probability: float) -> None:
         settings, sensor_mgdl = self._settings, sample.sensor_mgdl()
@@ -51,35 +68,25 @@ class Alerts:
             if taken_s < self.newest_stick_s or now_s - taken_s > _NEWS_S:
                 return
             self.newest_stick_s = taken_s
-            self.low_until_s = self._high_until_s = 0
+            self.low_until_s = self.high_until_s = 0
         until_s = now_s + settings["stick_alert_min"] * 60
         if stick_mgdl < settings["low_mgdl"]:
             self.low_until_s = until_s
             if taken_s is None:
                 self.newest_stick_s = now_s  # only a result from after now can end it
         elif stick_mgdl > settings["high_mgdl"]:
-            self._high_until_s = until_s
+            self.high_until_s = until_s
 
-    def active(self, now_s: int, heard_s: int) -> list[str]:
-        """The alerts in force, most urgent first. `heard_s` is when the last reading was taken."""
-        kinds, stale_s = [], heard_s + self._settings["stale_min"] * 60
+    def active(self, now_s: int, heard_s: int | None) -> list[str]:
+        """The alerts in force, most urgent first."""
+        kinds, stale_s = [], (now_s if heard_s is None else heard_s) + self._settings["stale_min"] * 60
         stale = now_s >= stale_s
         # Losing the sensor is no recovery: its low lasts a while, or until a finger-stick says otherwise.
         lingers = now_s < stale_s + _LOW_LINGERS_S and self.newest_stick_s < stale_s
         if now_s < self.low_until_s or (self.sensor_low and (lingers or not stale)):
             kinds.append("low")
-        elif now_s < self._high_until_s or (self.sensor_high and not stale):
+        elif now_s < self.high_until_s or (self.sensor_high and not stale):
             kinds.append("high")
         if stale:
             kinds.append("stale")
         return kinds
-
-    def save(self) -> "list[Any]":
-        sticks = [self.low_until_s, self._high_until_s, self.newest_stick_s]
-        return [self.sensor_low, self.sensor_high] + sticks + [self.low_soon]
-
-    def load(self, saved: "list[Any]") -> None:
-        self.sensor_low, self.sensor_high, self.low_until_s, self._high_until_s, self.newest_stick_s = saved[
-            :5
-        ]
-        self.low_soon = saved[5]

@@ -4,14 +4,14 @@ It is a row of numbered segments. Each opens with a `start` record that holds th
 older segments can go at any time, and a resume reads only the newest.
 """
 
+from ..records import check_version, from_line, to_line, to_pieces
 from .folder import Folder
-from .records import check_version, from_line, to_line, to_pieces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from .records import Record
+    from ..records import Record
 
 SUFFIX = ".journal"
 # A journal given this fault is neither read nor written, so that its files stay as they are.

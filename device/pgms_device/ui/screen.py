@@ -1,10 +1,10 @@
 """What a small display says: 16 letters by 7 rows, a large value, a trend arrow and a banner."""
 
-from .glucose import MGDL_PER_MMOLL, is_number, to_text
+from ..glucose import MGDL_PER_MMOLL, is_number, to_text
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .station import Station
+    from .status import Status
 
     # Rows of text; the large value; the trend, from -2 to 2; the banner.
     Page = tuple[list[str], str, int | None, str]
@@ -28,18 +28,18 @@ def message(text: str) -> "Page":
     return ["PGMS"], "---", None, text
 
 
-def page(station: "Station", units: str, show_pair: bool) -> "Page":
-    device, progress = station.device, station.device.session.progress
+def page(status: "Status", units: str, show_pair: bool) -> "Page":
+    device, progress = status.device, status.device.sensor.session.progress
     warnings = [_ALERTS[kind] for kind in device.alerts if kind != "stale" or "stuck" not in device.warnings]
     warnings += [
         _WARNINGS[kind] for kind in device.warnings if kind != "low_soon" or "low" not in device.alerts
     ]
-    warnings += ["NOT RECORDING"] if station.journal.fault else []
+    warnings += ["NOT RECORDING"] if status.journal.fault else []
     warnings += ["sensor unfit"] if progress.unfit() else []
     warnings += [_WANTED[device.wanted]] if device.wanted else []
     banner = warnings[0] if warnings else ""
     heading = progress.state + (f" {progress.counted}/{progress.needed()}" if progress.needed() else "")
-    pair, shown = device.last_pair, device.estimate
+    pair, shown = device.sensor.last_pair, device.estimate
     if show_pair and pair and not device.alerts:
         values = (("sensor", pair.sensor_mgdl), ("finger", pair.stick_mgdl), ("estimate", pair.estimate_mgdl))
         rows = [f"{name:9}{_text(value_mgdl, units):>7}" for name, value_mgdl in values]

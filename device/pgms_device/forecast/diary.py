@@ -1,5 +1,7 @@
 """The last hours' food and insulin. Kept with no forecaster too, so that one added later misses none."""
 
+from ..saved import Saved
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -9,30 +11,39 @@ KEPT_S = 6 * 3600
 SAME_MEAL_S = 1800
 
 _ENTRIES_KEPT = 24
+_TIME = 0
+_AMOUNTS = 1
+_TRUSTED = 2
 
 
-class Intake:
-    """An entry is its steady time, its amounts, and whether the clock was trusted then."""
+class FoodDiary(Saved):
+    """An entry is its steady time, its amounts, and whether the clock was trusted then.
 
-    def __init__(self, entries: "list[Any] | None" = None) -> None:
-        self.entries: list[Any] = entries or []
+    `came_last` means that the last entry is newer than the last finger-stick, so that undo takes it back.
+    """
+
+    SAVED = ("entries", "came_last")
+
+    def __init__(self) -> None:
+        self.entries: list[Any] = []
+        self.came_last = False
 
     def note(self, time_s: int, amounts: dict[str, float], trusted: bool = True) -> None:
-        kept = [each for each in self.entries if time_s - each[0] < KEPT_S] + [[time_s, amounts, trusted]]
+        kept = [each for each in self.entries if time_s - each[_TIME] < KEPT_S] + [[time_s, amounts, trusted]]
         if len(kept) > _ENTRIES_KEPT:
             # A pump's many small doses must not push out a meal: the oldest joins the next.
-            older, newer = kept.pop(0)[1], dict(kept[0][1])
+            older, newer = kept.pop(0)[_AMOUNTS], dict(kept[0][_AMOUNTS])
             for name in ("carbs", "bolus"):
                 newer[name] = newer.get(name, 0.0) + older.get(name, 0.0)
-            kept[0] = [kept[0][0], newer, kept[0][2]]
-        self.entries = kept
+            kept[0] = [kept[0][_TIME], newer, kept[0][_TRUSTED]]
+        self.entries, self.came_last = kept, True
 
     def is_recent(self, time_s: int) -> bool:
-        return bool(self.entries) and time_s - self.entries[-1][0] <= SAME_MEAL_S
+        return bool(self.entries) and time_s - self.entries[-1][_TIME] <= SAME_MEAL_S
 
     def take_back(self) -> dict[str, float]:
-        amounts: dict[str, float] = self.entries[-1][1]
-        self.entries = self.entries[:-1]
+        amounts: dict[str, float] = self.entries[-1][_AMOUNTS]
+        self.entries, self.came_last = self.entries[:-1], False
         return amounts
 
     def set_clock(self, jump_s: int) -> None:

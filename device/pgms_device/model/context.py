@@ -2,8 +2,8 @@
 
 from math import exp, log
 
+from ..glucose import clip
 from .features import PIVOT_MGDL, Sample
-from .glucose import clip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,17 +1,21 @@
 """The console: a command per line in; lines out, ending with `ok` or `error`. See docs/console.md."""
 
-from . import describe, records, settings
-from .civil import from_iso, to_iso
-from .events import MEAL_LIMITS, Estimate, Event, Forecast, check_meal
-from .glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, MGDL_PER_MMOLL, decimal
+from .. import records, settings
+from ..dates import from_iso, to_iso
+from ..events import MEAL_LIMITS, Estimate, Event, check_meal
+from ..glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, MGDL_PER_MMOLL, decimal
+from . import console_lines
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
+    from typing import Any
 
-    from .parts import Port
-    from .records import Record
-    from .station import Station
+    from ..interfaces import Port
+    from .status import Status
+
+    # A journal record without its time, or one of: ["time", seconds], ["silence"], ["journal"].
+    Command = list[Any]
 
 PROTOCOL = 1
 USAGE = {
@@ -33,7 +37,13 @@ USAGE = {
     "journal": "",
 }
 
-_BARE_RECORDS = {"new-sensor": "sensor", "undo": "undo", "mode": "mode"}
+_BARE_COMMANDS = {
+    "new-sensor": "sensor",
+    "undo": "undo",
+    "mode": "mode",
+    "silence": "silence",
+    "journal": "journal",
+}
 _LONGEST_LINE = 120
 # A long reply goes out in parts, so that it holds up no alert.
 _LINES_PER_STEP = 8
@@ -44,8 +54,11 @@ _MMOLL_LIKELY_MGDL = 300
 
 
 class Console:
-    def __init__(self, station: "Station", port: "Port") -> None:
-        self._station = station
+    """It answers questions from the status. A command that changes anything is the caller's to carry out."""
+
+    def __init__(self, port: "Port") -> None:
+        # True when there is more to do at once.
+        self.busy = False
         self.port = port
         self._openings = port.openings
         self._unread = b""
@@ -54,14 +67,15 @@ class Console:
         self._reply: Iterator[str] | None = None
         self._events: list[Event] = []
 
-    def step(self) -> bool:
-        """True if there is more to do at once."""
+    def step(self, status: "Status") -> "Command | None":
+        """Send what is due, and read on. After a command has been returned, call `done` or `refuse`."""
         if self.port.openings != self._openings:
             self._openings, self._unread, self._typed, self._reply = self.port.openings, b"", "", None
         self._send_events()
+        self.busy = False
         for _ in range(_LINES_PER_STEP):
             if not self.port.has_room():
-                return False
+                return None
             line = None if self._reply is None else next(self._reply, None)
             if line is not None:
                 self._send(line)
@@ -69,11 +83,23 @@ class Console:
             self._reply = None
             self._unread = self._unread or self.port.read()
             if not self._unread:
-                return False
-            words = self._take_line()
-            if words:
-                self._reply = self._answer(words[0].lower(), words[1:])
-        return True
+                return None
+            if (words := self._take_line()) and (command := self._parse(words, status)):
+                self.busy = True
+                return command
+        self.busy = True
+        return None
+
+    def done(self, command: "Command", status: "Status", out: list[Event], stored: bool) -> None:
+        """`out` is what the command caused. `ok` follows only if the journal has it."""
+        if command[0] in ("time", "journal"):
+            self._reply = _ended(self._tell(command[0], [], status))
+        else:
+            fault = "" if stored else "taken, but NOT stored: the storage is " + status.journal.fault
+            self._reply = _ended(console_lines.reply_lines(out), fault)
+
+    def refuse(self, cause: str) -> None:
+        self._reply = _ended([], cause)
 
     def announce(self, event: Event) -> None:
         if self._watching:
@@ -82,7 +108,7 @@ class Console:
 
     def _send_events(self) -> None:
         while self._events and self.port.has_room():
-            self._send("event " + describe.event_line(self._events.pop(0)))
+            self._send("event " + console_lines.event_line(self._events.pop(0)))
 
     def _send(self, line: str) -> None:
         self.port.write(line.encode() + b"\r\n")
@@ -103,80 +129,67 @@ class Console:
                 self._typed += chr(byte) if 32 <= byte < 127 else " " if byte == 9 else "?"
         return []
 
-    def _answer(self, command: str, words: list[str]) -> "Iterator[str]":
-        if command not in USAGE:
-            yield "error unknown command; try help"
-            return
+    def _parse(self, words: list[str], status: "Status") -> "Command | None":
+        """Returns a command, or else prepares the reply."""
+        name, words = words[0].lower(), words[1:]
         try:
-            yield from self._run(command, words)
+            if name not in USAGE:
+                raise ValueError("unknown command; try help")
+            if words and not USAGE[name]:
+                raise ValueError
+            if command := _command(name, words, status):
+                return command
+            self._reply = _ended(self._tell(name, words, status))
         except ValueError as error:
-            yield "error " + (error.args[0] if error.args else "usage: " + _usage(command))
-        except OSError:
-            yield "error the storage failed"
-        else:
-            yield "ok"
+            self.refuse(error.args[0] if error.args else "usage: " + _usage(name))
+        return None
 
-    def _run(self, command: str, words: list[str]) -> "Iterable[str]":
-        station = self._station
-        if words and not USAGE[command]:
-            raise ValueError
-        if command in _BARE_RECORDS:
-            return self._submit([_BARE_RECORDS[command]])
-        if command == "stick":
-            value_mgdl, ago_s = _stick(words, station.device.estimate)
-            return self._submit(["stick", station.now_s() - ago_s, records.stored(value_mgdl), None])
-        if command == "meal":
-            return self._submit(["meal", _meal(words), station.utc_offset_s])
-        if command == "set" and len(words) == 2 and words[1].isdigit():
-            settings.check(words[0], int(words[1]))
-            return self._submit(["set", words[0], int(words[1])])
-        if command == "time" and len(words) < 2:
-            if words:
-                station.set_time(from_iso(words[0].upper()))
-                station.store()
-            return [f"clock time={to_iso(station.now_s())} trusted={int(station.device.timeline.trusted)}"]
-        if command == "watch" and words in (["on"], ["off"]):
+    def _tell(self, name: str, words: list[str], status: "Status") -> "Iterable[str]":
+        device = status.device
+        if name == "status":
+            return console_lines.status_lines(status)
+        if name == "history":
+            return console_lines.history_lines(device)
+        if name == "forecast":
+            return console_lines.forecast_lines(device)
+        if name == "settings":
+            values = device.settings.values
+            return ["setting " + each + "=" + str(values[each]) for each in sorted(values)]
+        if name == "journal":
+            pieces = status.journal.dump()
+            return (("journal " if last else "journal-part ") + _text(piece) for piece, last in pieces)
+        if name == "help":
+            return ["usage " + _usage(each) for each in sorted(USAGE)]
+        if name == "time" and not words:
+            return [f"clock time={to_iso(status.time_s)} trusted={int(device.timeline.trusted)}"]
+        if name == "watch" and words in (["on"], ["off"]):
             self._watching = words == ["on"]
             return []
-        if command == "hello" and len(words) == 1:
+        if name == "hello" and len(words) == 1:
             return [f"pgms protocol={PROTOCOL} word={words[0]}"]
-        if command == "silence":
-            station.silence()
-            return []
-        return self._tell(command)
-
-    def _tell(self, command: str) -> "Iterable[str]":
-        station = self._station
-        if command == "status":
-            return describe.status_lines(station)
-        if command == "history":
-            return describe.history_lines(station.device)
-        if command == "forecast":
-            return describe.forecast_lines(station.device)
-        if command == "settings":
-            values = station.device.settings.values
-            return ["setting " + name + "=" + str(values[name]) for name in sorted(values)]
-        if command == "journal":
-            station.store()
-            return (
-                ("journal " if last else "journal-part ") + _text(piece)
-                for piece, last in station.journal.dump()
-            )
-        if command == "help":
-            return ["usage " + _usage(name) for name in sorted(USAGE)]
         raise ValueError
 
-    def _submit(self, fields: "Record") -> "Iterator[str]":
-        """`ok` follows only when the journal has it."""
-        station = self._station
-        out = station.submit([fields[0], station.now_s()] + fields[1:])
-        stored = station.store()
-        for event in out:
-            yield describe.event_line(event)
-            if isinstance(event, Forecast):
-                yield from describe.curve_lines(event)
-        if not stored:
-            raise ValueError("taken, but NOT stored: the storage is " + station.journal.fault)
+
+def _command(name: str, words: list[str], status: "Status") -> "Command | None":
+    if name in _BARE_COMMANDS:
+        return [_BARE_COMMANDS[name]]
+    if name == "stick":
+        value_mgdl, ago_s = _stick(words, status.device.estimate)
+        return ["stick", status.time_s - ago_s, records.stored(value_mgdl), None]
+    if name == "meal":
+        return ["meal", _meal(words), status.utc_offset_s]
+    if name == "set" and len(words) == 2 and words[1].isdigit():
+        settings.check(words[0], int(words[1]))
+        return ["set", words[0], int(words[1])]
+    return ["time", from_iso(words[0].upper())] if name == "time" and len(words) == 1 else None
+
+
+def _ended(lines: "Iterable[str]", fault: str = "") -> "Iterator[str]":
+    try:
+        yield from lines
+    except OSError:
+        fault = "the storage failed"
+    yield "error " + fault if fault else "ok"
 
 
 def _text(piece: bytes) -> str:

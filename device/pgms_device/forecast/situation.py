@@ -2,9 +2,10 @@
 
 from math import exp
 
-from ..intake import SAME_MEAL_S
+from ..saved import Saved
 from . import insulin
 from .absorption import Absorption
+from .diary import SAME_MEAL_S
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,31 +38,32 @@ class Situation:
         self.levels_mgdl = [start_mgdl] * 5
 
 
-class Past:
+class UsualGlucose(Saved):
     """A person's usual glucose, by hour and over the last day.
 
     Times are steady, and must not fall. Hours are the clock's, which is `skew_s` behind.
     """
 
-    def __init__(self, saved: "list[Any] | None" = None) -> None:
-        saved = saved or [None, [0.0] * 25, [0.0] * 25]
-        self._seen_s: int | None = saved[0]
+    SAVED = ("seen_s", "means_mgdl", "weights_h")
+
+    def __init__(self) -> None:
+        self.seen_s: int | None = None
         # A mean and its weight for each hour of the day, then for the last day.
-        self._means_mgdl: list[float] = list(saved[1])
-        self._weights_h: list[float] = list(saved[2])
+        self.means_mgdl = [0.0] * 25
+        self.weights_h = [0.0] * 25
 
     def see(self, time_s: int, value_mgdl: float, skew_s: int = 0) -> None:
-        gap_s = LONGEST_GAP_S if self._seen_s is None else time_s - self._seen_s
+        gap_s = LONGEST_GAP_S if self.seen_s is None else time_s - self.seen_s
         if gap_s <= 0:
             return
-        self._seen_s, covered_h = time_s, min(gap_s, LONGEST_GAP_S) / 3600
+        self.seen_s, covered_h = time_s, min(gap_s, LONGEST_GAP_S) / 3600
         hour = (time_s - skew_s) // 3600 % 24
         for at, forgotten in ((hour, covered_h / _PROFILE_DAYS), (24, gap_s / 86400)):
-            self._weights_h[at] = self._weights_h[at] * exp(-forgotten) + covered_h
-            self._means_mgdl[at] += (value_mgdl - self._means_mgdl[at]) * covered_h / self._weights_h[at]
+            self.weights_h[at] = self.weights_h[at] * exp(-forgotten) + covered_h
+            self.means_mgdl[at] += (value_mgdl - self.means_mgdl[at]) * covered_h / self.weights_h[at]
 
     def describe(self, situation: Situation, time_s: int, entries: "list[Any]", skew_s: int = 0) -> Situation:
-        """Fills in the situation from the `entries` of an Intake, the meal among them."""
+        """Fills in the situation from the `entries` of a FoodDiary, the meal among them."""
         for at_s, amounts, _ in entries:
             age_min, food = (time_s - at_s) / 60, Absorption(amounts)
             if time_s - at_s <= SAME_MEAL_S:
@@ -72,16 +74,13 @@ class Past:
             elif age_min < insulin.DURATION_MIN:
                 situation.earlier_carbs_g += food.carbs_g - food.absorbed_g(age_min)
                 situation.earlier_insulin_u += amounts.get("bolus", 0.0) * insulin.remaining(age_min)
-        if self._seen_s is not None:
+        if self.seen_s is not None:
             usual = [self._usual_mgdl(time_s - skew_s + 3600 * hours) for hours in range(4)]
-            situation.levels_mgdl = [self._means_mgdl[24]] + usual
+            situation.levels_mgdl = [self.means_mgdl[24]] + usual
         return situation
 
-    def save(self) -> "list[Any]":
-        return [self._seen_s, list(self._means_mgdl), list(self._weights_h)]
-
     def _usual_mgdl(self, time_s: int) -> float:
-        means, weights = self._means_mgdl, self._weights_h
+        means, weights = self.means_mgdl, self.weights_h
         overall_mgdl = sum([means[hour] * weights[hour] for hour in range(24)]) / sum(weights[:24])
         hour, within_s = divmod((time_s - 1800) % 86400, 3600)
         usual_mgdl = overall_mgdl

@@ -1,7 +1,7 @@
 """The model from a bundle's compact parts, as a board holds them."""
 
+from .lookup_table import LookupTable
 from .model import Model, no_curve, starter
-from .table import Table
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,14 +12,14 @@ def load(spec: "dict[str, Any] | None", table: bytes) -> Model:
     """Without a `spec`, the starter. A part's code is loaded only if it is used, to spare the heap."""
     if spec is None:
         return starter()
-    model = Model(spec["name"], no_curve if spec.get("flat") else Table(table).correct, spec["tracker"])
+    model = Model(spec["name"], no_curve if spec.get("flat") else LookupTable(table).correct, spec["tracker"])
     if "context" in spec:
         from .context import ContextModel
-        from .network import Network
+        from .hinge_network import HingeNetwork
 
-        model.context = ContextModel(spec["context"]["names"], Network(spec["context"]).predict)
+        model.context = ContextModel(spec["context"]["names"], HingeNetwork(spec["context"]).predict)
     if "front" in spec:
-        from .front import Front
+        from .raw_signal import SignalModel
 
-        model.front = Front(spec["front"])
+        model.signal_model = SignalModel(spec["front"])
     return model

@@ -1,15 +1,15 @@
 """One sensor's life on one person: its readings, its calibration and its state. Times are sensor ages."""
 
-from .events import Estimate, Pair
-from .features import Features, Sample
-from .glucose import HI, LO, METER_MAX_MGDL, agrees, error_pct
+from ..events import Estimate, Pair
+from ..glucose import HI, LO, METER_MAX_MGDL, agrees, error_pct
+from ..model.features import Features, Sample
+from ..model.model import Model
+from ..settings import Settings
+from ..tracker.belief import Belief
+from ..tracker.calibration import HELD, SUPERSEDED, Calibration
 from .history import History
-from .model import Model
-from .settings import Settings
+from .sensor_watch import SensorWatch
 from .states import CALIBRATE, MEASURE, PERSONALIZE, Progress
-from .tracker.belief import Belief
-from .tracker.calibration import HELD, SUPERSEDED, Calibration
-from .watch import Watch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,11 +38,11 @@ class Session:
     def _forget(self) -> None:
         self._features = Features(self._settings)
         self.history = History()
-        self.watch = Watch(not self._model.front or self._model.front.is_scale)
+        self.watch = SensorWatch(not self._model.signal_model or self._model.signal_model.is_scale)
         self.calibration = Calibration(self._model, self._kinds)
         self.calibration.steps = self.watch.steps
         # What was known before the readings that may yet turn out false, and the age when it was put by.
-        self._checkpoint: list[Any] | None = None
+        self._checkpoint: dict[str, Any] | None = None
         # Pairs with readings from the first of these ages until the second teach nothing.
         self._void_s = [0, 0]
 
@@ -53,18 +53,21 @@ class Session:
 
     def set_checkpoint(self) -> None:
         """Call before anything is learned, so that `roll_back` can take it back."""
-        self._checkpoint = self._checkpoint or [self.watch.age_s or 0, self.save_learned()]
+        self._checkpoint = self._checkpoint or {
+            "age_s": self.watch.age_s or 0,
+            "learned": self.save_learned(),
+        }
 
     def roll_back(self) -> bool:
         """If the latest readings have turned out false, forget what was learned from them, and say so."""
         watch, checkpoint = self.watch, self._checkpoint
         if watch.false_from_s is None:
-            if checkpoint and checkpoint[0] < watch.suspect_from_s():
+            if checkpoint and checkpoint["age_s"] < watch.suspect_from_s():
                 self._checkpoint = None
             return False
         self._void_s, self._checkpoint = [watch.false_from_s, watch.age_s or 0], None
         if checkpoint:
-            self.load_learned(checkpoint[1])
+            self.load_learned(checkpoint["learned"])
         return checkpoint is not None
 
     def calibrated_itself(self, age_s: int) -> None:

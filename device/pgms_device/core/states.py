@@ -1,10 +1,7 @@
 """The four states, as one table. The only other way to move is back: by undo, or after a passing dip."""
 
-from .settings import Settings
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from ..saved import Saved
+from ..settings import Settings
 
 CALIBRATE = "calibrate"
 PERSONALIZE = "personalize"
@@ -34,8 +31,10 @@ TRANSITIONS = {
 }
 
 
-class Progress:
+class Progress(Saved):
     """The present state, and the pairs counted toward leaving it."""
+
+    SAVED = ("state", "counted", "tried")
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -71,9 +70,3 @@ class Progress:
             return False
         self.state, self.counted, self.tried = new, 0, 0
         return True
-
-    def save(self) -> "list[Any]":
-        return [self.state, self.counted, self.tried]
-
-    def load(self, saved: "list[Any]") -> None:
-        self.state, self.counted, self.tried = saved

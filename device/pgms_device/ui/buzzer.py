@@ -10,7 +10,7 @@ _PATTERNS = {
 SHORTEST_BEEP_MS = 100
 
 
-class Alarm:
+class Buzzer:
     """`kind` is the most urgent alert that is not silenced. Runs on elapsed time, so needs no clock."""
 
     def __init__(self) -> None:

@@ -1,0 +1,267 @@
+"""The device as a whole: it hands each event to the part that deals with it, and announces what changed."""
+
+from .. import events
+from ..events import Estimate, Event
+from ..forecast.diary import FoodDiary
+from ..glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
+from ..model.model import Model
+from ..settings import Settings
+from .alerts import KINDS, WARNINGS, Alerts
+from .finger_sticks import FingerSticks
+from .sensor import Sensor
+from .timeline import Timeline
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..forecast.forecaster import Forecaster
+    from ..forecast.meal_forecast import MealForecast, Present
+
+
+class Device:
+    """Feed it with `handle`. Between events, it shows `estimate`, `alerts`, `warnings` and `wanted`."""
+
+    def __init__(
+        self, model: Model, settings: Settings | None = None, forecaster: "Forecaster | None" = None
+    ) -> None:
+        self.model, self.forecaster = model, forecaster
+        self.settings = Settings(settings.values if settings else None)
+        self.mode = "sensor"
+        self.estimate: Estimate | None = None
+        self.alerts: list[str] = []
+        self.warnings: list[str] = []
+        self.wanted = ""
+        self.timeline = Timeline()
+        self.diary = FoodDiary()
+        self._alerts = Alerts(self.settings)
+        self._sticks = FingerSticks()
+        self._out = events.Outbox()
+        self._build_model_parts()
+
+    def handle(self, event: Event) -> list[Event]:
+        """Take one input, and return what the wearer is to be told of it."""
+        self._out.begin(event.time_s)
+        self._keep_time(event)
+        if isinstance(event, (events.Reading, events.Channels)):
+            self._take_reading(event)
+        elif isinstance(event, events.Stick):
+            self._take_stick(event)
+            self._retry_forecast()
+        elif isinstance(event, events.Context) and self._context:
+            self._context.add(self.timeline.steady_past_s(event.taken_s), event.values)
+        elif isinstance(event, events.Meal):
+            self._take_meal(event)
+        elif isinstance(event, events.Undo):
+            self._undo()
+        elif isinstance(event, events.NewSensor):
+            self.sensor.replace()
+            self.estimate = None
+        elif isinstance(event, events.SensorCalibrated):
+            self.sensor.calibrated_itself(event.taken_s)
+        elif isinstance(event, events.NewModel):
+            self.sensor.move("new_model")
+            self._update_estimate()
+        elif isinstance(event, events.ModeButton):
+            self.mode = "meter" if self.mode == "sensor" else "sensor"
+            self._out.notice("mode_" + self.mode)
+        elif isinstance(event, events.SetSetting):
+            self.settings[event.name] = event.value
+            self._update_estimate()
+        self._announce()
+        return self._out.events
+
+    def recent_stick_mgdl(self, within_s: int = 86400) -> float | None:
+        """The newest finger-stick, unless it is stale. The meter mode shows it."""
+        return self._sticks.since(self.timeline.now_s - min(within_s, self.settings["stale_min"] * 60 - 1))
+
+    def save(self) -> "dict[str, Any]":
+        """The whole state, fit for JSON."""
+        return {
+            "model": self.model.name,
+            "front": self.model.signal_model and self.model.signal_model.name,
+            "settings": self.settings.values,
+            "mode": self.mode,
+            "timeline": self.timeline.save(),
+            "sensor": self.sensor.save(),
+            "alerts": self._alerts.save(),
+            "sticks": self._sticks.save(),
+            "diary": self.diary.save(),
+            "context": self._context and self._context.save(),
+            "forecast": self.forecast and self.forecast.save(),
+        }
+
+    def load(self, saved: "dict[str, Any]") -> bool:
+        """Take up a saved state. If another model left it, this one learns again from the stored pairs.
+
+        Returns whether this model has passed the checks that the state rests on.
+        """
+        if "timeline" not in saved:
+            from .migration import from_version_1
+
+            saved = from_version_1(saved)
+        self.settings.values.update(saved["settings"])
+        self.mode, self.estimate = saved["mode"], None
+        self.timeline.load(saved["timeline"])
+        self._alerts.load(saved["alerts"])
+        self._sticks.load(saved["sticks"])
+        self.diary.load(saved["diary"])
+        self._build_model_parts(saved["context"])
+        if self.forecast and saved["forecast"]:
+            self.forecast.load(saved["forecast"])
+        same_scale = saved["front"] == (self.model.signal_model and self.model.signal_model.name)
+        checked = self.sensor.load(saved["sensor"], saved["model"] == self.model.name, same_scale)
+        self._update_estimate(judged=True)
+        self._announce()
+        return checked
+
+    def _build_model_parts(self, context: "dict[str, Any] | None" = None) -> None:
+        self.sensor = Sensor(self.model, self.settings, self.timeline, self._out)
+        self._context = self.model.context and self.model.context.follow(context)
+        self.forecast: MealForecast | None = None
+        if self.forecaster:
+            from ..forecast import meal_forecast  # loaded only if it is used, to spare the heap
+
+            self.forecast = meal_forecast.MealForecast(self.forecaster, self.diary)
+
+    def _keep_time(self, event: Event) -> None:
+        timeline, was_trusted = self.timeline, self.timeline.trusted
+        jump_s = timeline.take(event)
+        if isinstance(event, events.ClockSet):
+            self.diary.set_clock(jump_s)
+        elif isinstance(event, events.ClockLost):
+            # Nobody knows how old these are now.
+            self._sticks.shown = None
+            if self.estimate:
+                self._alerts.heard_s = timeline.now_s - self.settings["stale_min"] * 60
+        self._alerts.follow_clock(timeline.now_s, jump_s, was_trusted)
+        if timeline.trusted and self.sensor.session.overdue_s(self.sensor.age_s()) >= 0:
+            self.sensor.move("check_due")
+
+    def _take_reading(self, reading: "events.Reading | events.Channels") -> None:
+        taken_s = self.timeline.steady_past_s(reading.taken_s)
+        sample = self.sensor.read(
+            reading, taken_s, self._context.features(taken_s) if self._context else None
+        )
+        if sample is None:
+            return
+        if sample.unusable != "channels":
+            self._alerts.heard_s = taken_s
+        self.sensor.review(sample.age_s, "stepped" in self.warnings)
+        self._update_estimate()
+        if shown := self.estimate:
+            self._out.add(shown)
+            if self.forecast and shown.value_mgdl and shown.lower_mgdl and not shown.provisional:
+                self.forecast.usual.see(taken_s, shown.value_mgdl, self.timeline.skew_s)
+
+    def _take_stick(self, stick: events.Stick) -> None:
+        value_mgdl, timeline, alerts = stick.value_mgdl, self.timeline, self._alerts
+        if not (METER_MIN_MGDL <= value_mgdl <= METER_MAX_MGDL or value_mgdl in (LO, HI)):
+            self._out.notice("impossible_stick")
+            return
+        taken_s = None if stick.taken_s is None else stick.taken_s + timeline.skew_s
+        if taken_s is not None and taken_s > timeline.now_s:
+            taken_s = None
+        if taken_s is not None and not self._sticks.add(taken_s, value_mgdl, stick.typed):
+            self._out.add(events.Unpaired(stick.time_s, value_mgdl, "duplicate"))
+            return
+        taken_s = taken_s if timeline.trusted else None
+        self.diary.came_last = False
+        self.sensor.prepare_undo(alerts.low_until_s, alerts.newest_stick_s)
+        alerts.judge_stick(timeline.now_s, taken_s, value_mgdl)
+        if reason := self.sensor.pair(taken_s, value_mgdl):
+            self._out.add(events.Unpaired(stick.time_s, value_mgdl, reason))
+        self._update_estimate()
+
+    def _take_meal(self, meal: events.Meal) -> None:
+        if self._context:
+            self._context.eat(self.timeline.now_s, meal.amounts)
+        self.diary.note(self.timeline.now_s, meal.amounts, self.timeline.trusted)
+        self._announce()
+        untrained = events.Forecast(meal.time_s, "untrained")
+        self._out.add(self.forecast.eat(self._present(), meal.utc_offset_s) if self.forecast else untrained)
+
+    def _retry_forecast(self) -> None:
+        self._announce()
+        if self.forecast and (forecast := self.forecast.retry(self._present())):
+            self._out.add(forecast)
+
+    def _present(self) -> "Present":
+        from ..forecast.meal_forecast import STICK_FRESH_S, Present
+
+        timeline, session = self.timeline, self.sensor.session
+        present = Present(self._out.time_s, timeline.now_s, timeline.skew_s, timeline.trusted)
+        present.estimate, present.recent_rows = self.estimate, session.history.rows
+        present.stick_mgdl, present.meter_mode = self.recent_stick_mgdl(STICK_FRESH_S), self.mode == "meter"
+        present.doubted, present.low_alert = session.calibration.doubt != 0, "low" in self.alerts
+        present.low_mgdl = self.settings["low_mgdl"]
+        return present
+
+    def _undo(self) -> None:
+        alerts, was_low = self._alerts, self._alerts.sensor_low
+        if self.diary.came_last and self.diary.is_recent(self.timeline.now_s):
+            amounts = self.diary.take_back()
+            if self._context:
+                self._context.eat(self.timeline.now_s, {name: -each for name, each in amounts.items()})
+            self._out.notice("meal_undone")
+        elif before := self.sensor.undo_pair():
+            # Undo ends no low alert, and brings back one that the undone finger-stick had ended.
+            alerts.low_until_s = max(alerts.low_until_s, before["low_until_s"])
+            alerts.newest_stick_s, self._sticks.shown = before["newest_stick_s"], None
+            self._update_estimate()
+            alerts.sensor_low = alerts.sensor_low or was_low
+        else:
+            self._out.notice("nothing_to_undo")
+            return
+        if self.forecast:
+            self.forecast.withdraw()
+
+    def _update_estimate(self, judged: bool = False) -> None:
+        """Work out the latest reading's estimate from all that is known now."""
+        session, timeline, alerts = self.sensor.session, self.timeline, self._alerts
+        sample = session.history.latest()
+        if sample is None:
+            return
+        shown, value_mgdl = session.estimate(self.sensor.clock_time_s(sample.age_s), sample)
+        if not judged and shown.sensor_mgdl is not None:
+            alerts.judge_reading(sample, value_mgdl, shown.low_probability)
+        if session.calibration.doubt < 0 and timeline.now_s < alerts.low_until_s and shown.lower_mgdl:
+            # A reassuring number must not stand beside a low finger-stick that contradicts it.
+            shown.value_mgdl = shown.lower_mgdl = shown.upper_mgdl = shown.trend_mgdl_min = None
+            shown.reason = "distrusted"
+        shown.provisional = shown.provisional or not timeline.trusted
+        shown.state = session.progress.state
+        active = alerts.active(timeline.now_s, timeline.now_s)
+        shown.alert = active[0] if active else ""
+        flags = alerts.low_soon, sample.unusable == "stuck", session.stepped()
+        shown.warnings = [kind for kind, is_on in zip(WARNINGS, flags) if is_on]
+        self.estimate = shown
+
+    def _announce(self) -> None:
+        """Tell of each alert, warning and request that has begun or ended."""
+        out, alerts = self._out, self._alerts.active(self.timeline.now_s, self._alerts.heard_s)
+        if "stale" in alerts:
+            self.estimate = None
+        warnings = self.estimate.warnings if self.estimate else []
+        if "stuck" in warnings:
+            alerts.append("stale")
+        if alerts != self.alerts or warnings != self.warnings:
+            for kind in KINDS + WARNINGS:
+                active = kind in alerts + warnings
+                if active != (kind in self.alerts + self.warnings):
+                    out.add((events.Alert if kind in KINDS else events.Warned)(out.time_s, kind, active))
+            self.alerts, self.warnings = alerts, warnings
+        wanted = self._wanted("stale" in alerts)
+        if wanted != self.wanted:
+            self.wanted = wanted
+            out.add(events.Request(out.time_s, wanted))
+
+    def _wanted(self, stale: bool) -> str:
+        session = self.sensor.session
+        if not self.timeline.trusted:
+            return "time"
+        if session.calibration.wants_repeat and not stale:
+            return "repeat"
+        if self.mode == "meter" and self.recent_stick_mgdl() is None:
+            return "stick"
+        return "stick" if not stale and session.wants_stick(self.sensor.age_s()) else ""

@@ -1,0 +1,103 @@
+"""The meal forecast on a running device: decides what a forecast may start from, and keeps the latest."""
+
+from ..events import Estimate, Forecast
+from ..glucose import agrees, is_number
+from ..model.features import Sample
+from .diary import FoodDiary
+from .forecaster import Forecaster
+from .situation import LONGEST_GAP_S, TREND_MIN, Situation, UsualGlucose, changes_mgdl
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STICK_FRESH_S = 900
+_AGREEMENT_PCT = 30
+
+
+class Present:
+    """What the device knows at this moment. The clock shows `time_s`, which is `skew_s` behind steady time.
+
+    `recent_rows` are the saved samples of the last hours, and `doubted` means that the last finger-stick was.
+    """
+
+    def __init__(self, time_s: int, steady_s: int, skew_s: int, clock_trusted: bool) -> None:
+        self.time_s, self.steady_s, self.skew_s, self.clock_trusted = time_s, steady_s, skew_s, clock_trusted
+        self.estimate: Estimate | None = None
+        self.recent_rows: list[list[Any]] = []
+        self.stick_mgdl: float | None = None
+        self.meter_mode = self.doubted = self.low_alert = False
+        self.low_mgdl = 0
+
+
+class MealForecast:
+    def __init__(self, forecaster: Forecaster, diary: FoodDiary) -> None:
+        self._forecaster, self._diary = forecaster, diary
+        self.usual = UsualGlucose()
+        self.latest: Forecast | None = None
+        self._utc_offset_s = 0
+
+    def eat(self, now: Present, utc_offset_s: int) -> Forecast:
+        """Forecast the meal that has just been put in the diary."""
+        self._utc_offset_s, start = utc_offset_s, _start(now)
+        if isinstance(start, str):
+            self.latest = Forecast(now.time_s, start)
+            return self.latest
+        source, start_mgdl, changes = start
+        if now.low_alert and contradicts(start_mgdl, min(start_mgdl, now.low_mgdl)):
+            self.latest = Forecast(now.time_s, "contradicted")
+        else:
+            situation = Situation(start_mgdl, changes, now.time_s + utc_offset_s)
+            self.usual.describe(situation, now.steady_s, self._diary.entries, now.skew_s)
+            self.latest = self._forecaster.forecast(now.time_s, situation, source, now.low_mgdl)
+            self.latest.low = self.latest.low or now.low_alert
+        return self.latest
+
+    def retry(self, now: Present) -> Forecast | None:
+        """After a finger-stick, for a meal that had no forecast: typing it again would count it twice."""
+        refused = self.latest and self.latest.reason and self._diary.is_recent(now.steady_s)
+        return self.eat(now, self._utc_offset_s) if refused else None
+
+    def withdraw(self) -> None:
+        self.latest = self.latest and Forecast(self.latest.time_s, "undone")
+
+    def save(self) -> "dict[str, Any]":
+        latest = self.latest and self.latest.save()
+        return {"usual": self.usual.save(), "latest": latest, "utc_offset_s": self._utc_offset_s}
+
+    def load(self, saved: "dict[str, Any]") -> None:
+        self.usual.load(saved["usual"])
+        self._utc_offset_s = saved["utc_offset_s"]
+        if saved["latest"]:
+            self.latest = Forecast(0, "")
+            self.latest.load(saved["latest"])
+
+
+def contradicts(sensor_mgdl: float, stick_mgdl: float) -> bool:
+    return not (is_number(stick_mgdl) and agrees(sensor_mgdl, stick_mgdl, _AGREEMENT_PCT))
+
+
+def _start(now: Present) -> tuple[str, float, list[float] | None] | str:
+    """The source, the value and its recent changes; or why there is nothing to start from."""
+    if not now.clock_trusted:
+        return "time"
+    shown, stick_mgdl = now.estimate, now.stick_mgdl
+    fresh = shown and now.steady_s - now.skew_s - shown.time_s <= LONGEST_GAP_S
+    value_mgdl = shown.value_mgdl if shown and fresh else None
+    known_mgdl = [each for each in (value_mgdl, stick_mgdl) if each is not None]
+    if now.doubted or (len(known_mgdl) > 1 and contradicts(known_mgdl[0], known_mgdl[1])):
+        return "contradicted"
+    if known_mgdl and not is_number(known_mgdl[0]):
+        return "out_of_range"
+    if shown and value_mgdl and not shown.provisional and (not now.meter_mode or stick_mgdl is None):
+        last, recent = Sample(*now.recent_rows[-1]), []
+        # The sensor's own changes, at today's scale: a calibration's step is no trend.
+        scale, from_s = value_mgdl / last.value_deci, last.age_s - 60 * TREND_MIN[-1] - LONGEST_GAP_S
+        for row in now.recent_rows:
+            sample = Sample(*row)
+            if sample.age_s >= from_s and sample.unusable in ("", "lo", "hi"):
+                recent.append((sample.age_s, sample.value_deci * scale))
+        return "sensor", value_mgdl, changes_mgdl(recent)
+    if stick_mgdl is not None:
+        return "stick", stick_mgdl, None
+    return "provisional" if fresh else "stale"

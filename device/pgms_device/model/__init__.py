@@ -1,0 +1,1 @@
+"""What a bundle gives the firmware: a correction curve, its inputs, and optional further models."""
