@@ -23,7 +23,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             trained = pgms.train(recordings, Path(folder), recipe=pgms.Recipe(context=["all"]))
         print_methods(f"{title}, with context", trained["held_out"])
-        context = trained["context"]
+        context = trained["context"] or {}
         print(
             f"  {context['pairs']} pairs with context: {context['reason']}; on a board: {context['network']}"
         )

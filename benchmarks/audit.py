@@ -12,7 +12,7 @@ def main() -> None:
     }
     for title, recordings in sets.items():
         result = pgms.audit(recordings)
-        deployable = result["deployable"]
+        deployable = result["deployable"] or {}
         print(f"{title}: {result['test_pairs']} test pairs; deployable {deployable['mard_pct']:.1f}", end="")
         print(
             f" ({deployable['lows_alerted']} of {deployable['lows']}, {deployable['false_low_alerts']} false)"

@@ -17,15 +17,15 @@ from mpremote.transport_serial import SerialTransport
 from sklearn.ensemble import RandomForestRegressor
 
 import pgms
+from emulated_pico import EmulatedPico
 from endurance_run import BLOCK_BYTES, Endurance, endure, harness, parse
 from measure import PGMS, data
-from pgms._api.data import recordings_of
+from pgms_data.data import recordings_of
 from pgms_device.settings import Settings
+from pgms_edge.bundle.bundle import load
 from pgms_export import board_file
-from pgms_export.bundle import load
 from pgms_export.firmware import compiled
 from pgms_sim.board import interpreter
-from pgms_sim.board.emulated_pico import EmulatedPico
 from pgms_sim.board.virtual_board import FLASH_BYTES
 from pgms_trainer.fitting.examples import collect
 

@@ -4,14 +4,15 @@ import shutil
 
 import pgms
 from measure import data
-from pgms._api.data import recordings_of
+from pgms_data.data import recordings_of
+from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_device.model.model import STARTER_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
-from pgms_export.built_in import FOLDER, SUITS
+from pgms_edge.bundle.built_in import FOLDER, SUITS
 from pgms_export.packing import pack_starter
+from pgms_export.saving import save
 from pgms_trainer.fitting.constants import kind_chances, with_constants
 from pgms_trainer.fitting.examples import collect
-from pgms_trainer.schedule import TWELVE_HOURS_S
 
 _SELF_CALIBRATING_FILES = ("guardian", "dexcom_g4_nightscout", "tidepool_example")
 # The user has said what the sensor is, and may yet be wrong.
@@ -27,7 +28,7 @@ def fit_self_calibrating() -> None:
     told = Model("told", no_curve, STARTER_CONSTANTS | {"self_calibrating_chance": _TOLD_CHANCE})
     noisy_chance = kind_chances(told, examples, TWELVE_HOURS_S)["noisy_chance"]
     constants = with_constants(told, {"noisy_chance": noisy_chance}).constants
-    pack_starter(constants, recordings, len(examples)).save(FOLDER / "self-calibrating")
+    save(pack_starter(constants, recordings, len(examples)), FOLDER / "self-calibrating")
 
 
 def main() -> None:

@@ -12,13 +12,13 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from measure import data
-from pgms._api.data import recordings_of
+from pgms_data.data import recordings_of
+from pgms_data.recording import Flags, Floats, Ints, Recording
 from pgms_device.forecast import early_warning
 from pgms_device.model.model import starter
 from pgms_device.settings import Settings
 from pgms_sim.replay import replay
 from pgms_trainer.fitting.examples import samples_of
-from pgms_trainer.recording import Flags, Floats, Ints, Recording
 
 LOW_MGDL = 70
 # The weights are fitted to tell whether a reading under the limit comes within this time.

@@ -7,10 +7,10 @@ import numpy as np
 
 import pgms
 from measure import data, seconds_of
-from pgms._api.data import recordings_of
 from pgms._commands import terminal
 from pgms._report import forecast_tables as tables
-from pgms._text import units_of
+from pgms_data.data import recordings_of
+from pgms_edge.text import units_of
 from pgms_trainer.forecast import paper
 from pgms_trainer.forecast.meals import HORIZONS_MIN, Diary, usable
 
@@ -21,6 +21,7 @@ def main() -> None:
     terminal.write([tables.scope(result, units), tables.errors(result, units), tables.safety(result)])
     terminal.write([tables.errors(result, units, measure) for measure in ("mae_mgdl", "end_rmse_mgdl")])
     terminal.write([tables.by_training_meals(result, units), tables.tests(result, units)])
+    assert result["paper"]
     print(f"mean time to peak: {result['paper']['mean_time_to_peak_min']:.1f} min")
 
     person = max(result["by_person"], key=lambda each: each["training_meals"])["person"]

@@ -5,15 +5,15 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from pgms_export.bundle import Bundle
+    from pgms_data.recording import Recording
+    from pgms_edge.bundle.bundle import Bundle
     from pgms_trainer.folds import Fold
-    from pgms_trainer.recording import Recording
 
 PGMS = [sys.executable, "-m", "pgms"]
 TWELVE_HOURS = timedelta(hours=12)
@@ -50,7 +50,8 @@ def data(name: str) -> Path:
     return path
 
 
-def print_methods(title: str, result: dict[str, Any], *keys: str) -> None:
+def print_methods(title: str, result: Mapping[str, Any] | None, *keys: str) -> None:
+    assert result is not None
     print(f"{title}: {result['pairs']} pairs of {result['people']} people")
     for each in (result["methods"][key] for key in keys or result["methods"]):
         interval = "{:.1f} to {:.1f}".format(*each["mard_interval_pct"] or (math.nan,) * 2)
@@ -66,18 +67,17 @@ def print_methods(title: str, result: dict[str, Any], *keys: str) -> None:
 
 
 def shanghai_recordings() -> "list[Recording]":
-    from pgms._api.data import recordings_of
+    from pgms_data.data import recordings_of
 
     return recordings_of(data("shanghai"))
 
 
 def fold_bundles(recordings: "list[Recording]") -> "Iterator[tuple[Fold, Bundle]]":
     """Each fold of `pgms evaluate`, with the bundle that it trains."""
-    from pgms._api.fitting import training
     from pgms_device.settings import Settings
-    from pgms_sim.study import Study
+    from pgms_export.builder import building
     from pgms_trainer.folds import split
 
-    with training(Study(Settings(), None), recordings, None, None, None) as trainer:
+    with building(recordings, Settings(), None, None, None, None) as builder:
         for fold in split(recordings)[1]:
-            yield fold, trainer.bundle_of(fold.training)
+            yield fold, builder.bundle_of(fold.training)

@@ -5,12 +5,12 @@ from itertools import groupby
 import numpy as np
 
 from measure import fold_bundles, shanghai_recordings
-from pgms._api.fitting import training
 from pgms._api.personal import personal_bundle
+from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_device.settings import Settings
+from pgms_export.builder import building
 from pgms_sim.study import Study
 from pgms_trainer.folds import by_time
-from pgms_trainer.schedule import TWELVE_HOURS_S
 
 
 def main() -> None:
@@ -20,8 +20,10 @@ def main() -> None:
         held_out = sorted((each for each, _ in fold.held_out), key=lambda each: each.person)
         for _, recordings in groupby(held_out, key=lambda each: each.person):
             own = by_time(list(recordings))
-            with training(Study(Settings(), TWELVE_HOURS_S), own.training, None, None, None) as trainer:
-                bundle, result = personal_bundle(present, own.training, trainer)
+            with building(own.training, Settings(), None, None, None, None) as builder:
+                bundle, result = personal_bundle(
+                    present, own.training, builder, Study(Settings(), TWELVE_HOURS_S)
+                )
             people, tried, kept = people + 1, tried + bool(result["methods"]), kept + result["kept"]
             models = {"present": present.model(), "pgms": bundle.model()}
             for study in (everyone, retrained) if result["kept"] else (everyone,):

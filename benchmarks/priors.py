@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 import pgms
-from pgms._api.data import recordings_of
+from pgms_data.data import recordings_of
+from pgms_data.schedule import TWELVE_HOURS_S, on_schedule
 from pgms_device.core.session import Session
 from pgms_device.model.model import STARTER_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from pgms_device.tracker import priors
-from pgms_trainer.schedule import TWELVE_HOURS_S, on_schedule
 from real_sets import Trial, as_recorded, dirty, real_sets, swapped
 
 # Those of faults and unseen shifts are kept: the data sets hold too few to show them.

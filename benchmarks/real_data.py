@@ -7,16 +7,16 @@ from joblib import Parallel, delayed
 
 import pgms
 from measure import TWELVE_HOURS, data
-from pgms._api.data import recordings_of
+from pgms_data.data import recordings_of
+from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_device.model.model import Model, starter
 from pgms_device.settings import Settings
-from pgms_export.built_in import FOLDER
-from pgms_export.bundle import load_folder
+from pgms_edge.bundle.built_in import FOLDER
+from pgms_edge.bundle.bundle import load_folder
 from pgms_sim.replay import Replay
 from pgms_sim.study import Study
 from pgms_trainer.accuracy.figures import Figures, figures
 from pgms_trainer.accuracy.scored import at_pairs, join
-from pgms_trainer.schedule import TWELVE_HOURS_S
 from real_sets import Trial, as_recorded, dirty, real_sets, swapped
 
 _SEEDS = (1, 2, 3)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from measure import data
-from pgms._api.data import recordings_of
-from pgms_trainer.recording import Recording, Series
-from pgms_trainer.schedule import TWELVE_HOURS_S, on_schedule
+from pgms_data.data import recordings_of
+from pgms_data.recording import Recording, Series
+from pgms_data.schedule import TWELVE_HOURS_S, on_schedule
 
 PATHS = {
     "Shanghai": "shanghai",

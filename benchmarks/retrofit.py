@@ -8,7 +8,7 @@ def main() -> None:
     shanghai = pgms.read(data("shanghai"))
     result = pgms.retrofit(shanghai, stick_every=TWELVE_HOURS, cross_validate=True, study=True)
     print_methods("Shanghai, the finger-sticks not given", result)
-    for level in result["study"]:
+    for level in result["study"] or []:
         medians = "  ".join(
             f"{key} {each['mard_pct']['median']:.1f}" for key, each in level["methods"].items()
         )

@@ -13,7 +13,7 @@ from pgms_device.settings import Settings
 from pgms_trainer.fitting.examples import collect
 from pgms_trainer.folds import split
 from pgms_trainer.search.families import FAMILIES, Point
-from pgms_trainer.search.race import Problem, race
+from pgms_trainer.search.successive_halving import Problem, race
 from pgms_trainer.search.workers import Workers
 
 # A part of the `anand` preset.
@@ -58,7 +58,7 @@ def main() -> None:
 
 
 def _load() -> None:
-    import pgms_trainer.search.race  # noqa: F401
+    import pgms_trainer.search.successive_halving  # noqa: F401
 
     time.sleep(0.2)
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from pgms._api.data import recordings_of, virtual
+from pgms._api.virtual import virtual
+from pgms_data.data import recordings_of
+from pgms_data.glycaemia.metrics import episodes, metrics
+from pgms_data.glycaemia.trace import trace_of
+from pgms_data.recording import Floats, Recording
+from pgms_data.schedule import TWELVE_HOURS_S, on_schedule
 from pgms_device.settings import Settings
 from pgms_export.packing import pack
 from pgms_sim.virtual import true_mgdl
 from pgms_trainer.fitting.fit import fit
-from pgms_trainer.glycaemia.metrics import episodes, metrics
-from pgms_trainer.glycaemia.trace import trace_of
-from pgms_trainer.recording import Floats, Recording
 from pgms_trainer.retrofit.run import METHODS, Run
-from pgms_trainer.schedule import TWELVE_HOURS_S, on_schedule
 
 _DAYS = 14
 

@@ -4,13 +4,13 @@ import tempfile
 from pathlib import Path
 
 import pgms
-from pgms._api.data import recordings_of
 from pgms._report.charts import trace_figure
-from pgms._text import units_of
+from pgms_data.data import recordings_of
+from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_device.settings import Settings
-from pgms_export.bundle import load
+from pgms_edge.bundle.bundle import load
+from pgms_edge.text import units_of
 from pgms_sim.replay import replay
-from pgms_trainer.schedule import TWELVE_HOURS_S
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

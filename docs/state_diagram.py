@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from pgms_device.core.states import CALIBRATE, STATES, TRANSITIONS
-from pgms_trainer.files import write_atomically
+from pgms_edge.files import write_atomically
 
 PAGE = Path(__file__).parent / "architecture.md"
 

@@ -6,8 +6,8 @@ from typing import Literal
 import schemdraw
 from schemdraw import elements
 
+from pgms_edge.files import write_atomically
 from pgms_export import board_file
-from pgms_trainer.files import write_atomically
 
 BOARDS = {"pico": "Raspberry Pi Pico", "esp32": "ESP32 DevKit"}
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import pgms
-from pgms._api.data import recordings_of
-from pgms._monitor.client import parse
+from pgms_data.data import recordings_of
+from pgms_edge.console.client import parse
 from pgms_sim.board import interpreter
 
 ROOT = Path(__file__).parent.parent

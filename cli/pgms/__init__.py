@@ -8,73 +8,55 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pgms_trainer.errors import InputError, PgmsError
-    from pgms_trainer.fitting.recipe import Recipe
+    from pgms_data.data import Data as Data, read as read
+    from pgms_edge.api import (
+        download as download,
+        journal as journal,
+        ports as ports,
+        run as run,
+        send as send,
+    )
+    from pgms_edge.errors import InputError as InputError, PgmsError as PgmsError
+    from pgms_export.flashing import flash as flash
+    from pgms_trainer.fitting.recipe import Recipe as Recipe
 
-    from ._api.audit import audit
-    from ._api.conversion import convert
-    from ._api.data import Data, read, virtual
-    from ._api.demo import demo
-    from ._api.flashing import flash
-    from ._api.forecast_training import forecast_evaluate, forecast_train
-    from ._api.forecasting import forecast_predict
-    from ._api.hardware import download, journal, ports, run, send
-    from ._api.personal import personalize
-    from ._api.retrofitting import retrofit
-    from ._api.rig import board, devices
-    from ._api.simulation import simulate
-    from ._api.summary import report
-    from ._api.training import evaluate, export, train
-
-__all__ = [
-    "Data",
-    "InputError",
-    "PgmsError",
-    "Recipe",
-    "audit",
-    "board",
-    "convert",
-    "demo",
-    "devices",
-    "download",
-    "evaluate",
-    "export",
-    "flash",
-    "forecast_evaluate",
-    "forecast_predict",
-    "forecast_train",
-    "journal",
-    "personalize",
-    "ports",
-    "read",
-    "report",
-    "retrofit",
-    "run",
-    "send",
-    "simulate",
-    "train",
-    "virtual",
-]
+    from ._api.audit import audit as audit
+    from ._api.conversion import convert as convert
+    from ._api.demo import demo as demo
+    from ._api.forecast_training import (
+        forecast_evaluate as forecast_evaluate,
+        forecast_train as forecast_train,
+    )
+    from ._api.forecasting import forecast_predict as forecast_predict
+    from ._api.personal import personalize as personalize
+    from ._api.reporting import report as report
+    from ._api.retrofitting import retrofit as retrofit
+    from ._api.simulation import simulate as simulate
+    from ._api.simulators import board as board, devices as devices
+    from ._api.training import evaluate as evaluate, export as export, train as train
+    from ._api.virtual import virtual as virtual
 
 # Loaded on first use, so that `--help` and the device service never import the trainer's libraries.
 _HOMES = {
-    "pgms_trainer.errors": ("InputError", "PgmsError"),
+    "pgms_edge.errors": ("InputError", "PgmsError"),
+    "pgms_edge.api": ("download", "journal", "ports", "run", "send"),
+    "pgms_data.data": ("Data", "read"),
     "pgms_trainer.fitting.recipe": ("Recipe",),
+    "pgms_export.flashing": ("flash",),
     "pgms._api.audit": ("audit",),
-    "pgms._api.personal": ("personalize",),
     "pgms._api.conversion": ("convert",),
-    "pgms._api.retrofitting": ("retrofit",),
-    "pgms._api.summary": ("report",),
-    "pgms._api.data": ("Data", "read", "virtual"),
     "pgms._api.demo": ("demo",),
-    "pgms._api.flashing": ("flash",),
     "pgms._api.forecast_training": ("forecast_evaluate", "forecast_train"),
     "pgms._api.forecasting": ("forecast_predict",),
-    "pgms._api.hardware": ("download", "journal", "ports", "run", "send"),
-    "pgms._api.rig": ("board", "devices"),
+    "pgms._api.personal": ("personalize",),
+    "pgms._api.reporting": ("report",),
+    "pgms._api.retrofitting": ("retrofit",),
     "pgms._api.simulation": ("simulate",),
+    "pgms._api.simulators": ("board", "devices"),
     "pgms._api.training": ("evaluate", "export", "train"),
+    "pgms._api.virtual": ("virtual",),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> object:

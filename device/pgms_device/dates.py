@@ -1,4 +1,4 @@
-"""Calendar dates and seconds since 1970. A board's own `time` module may count from 2000."""
+"""Converts between calendar dates and seconds since 1970. A board's `time` module may count from 2000."""
 
 _DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365)
 

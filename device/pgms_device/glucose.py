@@ -1,4 +1,4 @@
-"""Glucose values: mg/dL floats, with the two infinities for results beyond a device's range."""
+"""Glucose values and their limits. A value is a float in mg/dL; LO and HI are minus and plus infinity."""
 
 LO = float("-inf")
 HI = float("inf")

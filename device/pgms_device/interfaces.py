@@ -1,4 +1,4 @@
-"""What a board layer hands to the station. For type checking only: a board never loads this."""
+"""The port and the clock that a board layer must give the station. Only the type checker reads this file."""
 
 from typing import Protocol
 

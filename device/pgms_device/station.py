@@ -1,6 +1,6 @@
-"""The whole device around the core: drivers, journal, alarm and consoles.
+"""Joins the core to the outside: it polls the drivers, writes the journal and serves the consoles.
 
-A board layer hands in the ports, the folder and the clock, and calls `step` in a loop.
+A board layer gives it ports, a folder and a clock, and calls `step` in a loop.
 """
 
 from . import events, records

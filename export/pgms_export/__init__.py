@@ -1,1 +1,1 @@
-"""Fitted models to a bundle. Internal; the public API is `pgms`."""
+"""Turns fitted models into a bundle, and puts a bundle on a board. Internal; the public API is `pgms`."""

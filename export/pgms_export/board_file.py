@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pgms_trainer.errors import InputError
-from pgms_trainer.text import decode
+from pgms_edge.encoding import decode
+from pgms_edge.errors import InputError
 
 Wiring = dict[str, Any]
 

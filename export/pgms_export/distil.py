@@ -1,4 +1,4 @@
-"""A small network for the board that follows the context model, checked with the firmware's own code."""
+"""Fits a hinge network, small enough for a board, that imitates the context model."""
 
 import json
 import warnings
@@ -9,10 +9,10 @@ from sklearn.linear_model import Ridge
 from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
+from pgms_data.recording import Floats
 from pgms_device.model.context import SHIFT_LIMIT
 from pgms_device.model.hinge_network import HingeNetwork
-from pgms_trainer.curve import ErrorModels, Inputs
-from pgms_trainer.recording import Floats
+from pgms_edge.bundle.curve import ErrorModels, Inputs
 
 from .errors import ParityError
 

@@ -1,6 +1,6 @@
 """Failures of an export."""
 
-from pgms_trainer.errors import PgmsError
+from pgms_edge.errors import PgmsError
 
 
 class ParityError(PgmsError):

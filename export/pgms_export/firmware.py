@@ -10,9 +10,8 @@ from typing import Any
 
 import pgms_device
 from pgms_device.drivers import ROLES
-from pgms_trainer.errors import PgmsError
-
-from .bundle import Bundle
+from pgms_edge.bundle.bundle import Bundle
+from pgms_edge.errors import PgmsError
 
 BYTECODE_VERSION = 6
 MARK = "# PGMS firmware"

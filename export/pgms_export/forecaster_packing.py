@@ -1,4 +1,4 @@
-"""A fitted forecaster as ONNX and in the board's form, checked against each other."""
+"""Exports a meal forecaster as ONNX and as JSON for a board, and checks that the two agree."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,12 +8,12 @@ from onnx import TensorProto, helper, numpy_helper
 
 from pgms_device.forecast.forecaster import INPUT_COUNTS
 from pgms_device.forecast.situation import KNOTS_MIN, Situation
+from pgms_edge.bundle.forecaster import FORECASTER, StoredForecaster
+from pgms_edge.bundle.onnx_runtime import INPUT_NAME
 from pgms_trainer.forecast.fit import Spec, inputs_of
 
 from .errors import ParityError
-from .forecaster import FORECASTER, StoredForecaster
-from .onnx_runtime import INPUT_NAME
-from .sealed import file_name
+from .saving import file_name
 
 _LIMIT_MGDL = 0.1
 

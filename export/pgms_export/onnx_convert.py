@@ -7,11 +7,11 @@ from sklearn.base import BaseEstimator
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline
 
-from pgms_trainer.curve import Inputs
-from pgms_trainer.recording import Flags
+from pgms_data.recording import Flags
+from pgms_edge.bundle.curve import Inputs
+from pgms_edge.bundle.onnx_runtime import INPUT_NAME, predictor
 
 from .errors import ParityError
-from .onnx_runtime import INPUT_NAME, predictor
 
 _OPSETS = {"": 18, "ai.onnx.ml": 3}
 # In log(finger-stick / sensor): 0.02 mg/dL at 200.

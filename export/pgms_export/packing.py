@@ -1,4 +1,4 @@
-"""Fitted models to a verified bundle."""
+"""Converts fitted models to ONNX and to a lookup table, checks both, and packs them into a bundle."""
 
 import json
 from collections.abc import Sequence
@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from pgms_data.recording import Recording, median_stick_mgdl
 from pgms_device.model.model import STARTER_CONSTANTS
-from pgms_trainer.clusters import PAPER_EDGES_MGDL, cluster_weights, labels
-from pgms_trainer.curve import INPUT_NAMES, Inputs, grid_inputs
+from pgms_edge.bundle.bundle import BUNDLE, Bundle
+from pgms_edge.bundle.curve import INPUT_NAMES, Inputs, cluster_weights, grid_inputs
+from pgms_trainer.clusters import PAPER_EDGES_MGDL, labels
+from pgms_trainer.fitting.cluster_models import Cluster, Stage, line_of, span_of
 from pgms_trainer.fitting.context import FittedContext
 from pgms_trainer.fitting.fit import Fitted
 from pgms_trainer.fitting.personal import Personal
-from pgms_trainer.fitting.stage import Cluster, Stage, line_of, span_of
-from pgms_trainer.recording import Recording, median_stick_mgdl
 from pgms_trainer.search.families import FAMILIES
 
-from .bundle import BUNDLE, Bundle
 from .distil import BOARD_LIMIT_BYTES, distil
-from .first_stage import with_signal_model
 from .onnx_convert import convert
-from .sealed import file_name
+from .saving import file_name
+from .signal_packing import with_signal_model
 from .table_builder import DEFAULT_MAX_BYTES, with_table
 
 

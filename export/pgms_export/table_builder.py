@@ -9,12 +9,12 @@ import numpy as np
 
 from pgms_device.model import lookup_table as layout
 from pgms_device.model.features import CHANGE_LIMIT_MILLI
-from pgms_trainer.curve import VALUES_MGDL, Curve
-from pgms_trainer.errors import InputError
+from pgms_edge.bundle.bundle import Bundle
+from pgms_edge.bundle.curve import VALUES_MGDL, Curve
+from pgms_edge.errors import InputError
 
-from .bundle import Bundle
 from .errors import ParityError
-from .sealed import file_name
+from .saving import file_name
 
 DEFAULT_MAX_BYTES = 4096
 

@@ -7,18 +7,18 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from pgms_data.gc_pause import collector_paused
+from pgms_data.recording import Flags, Floats, Recording
+from pgms_data.schedule import on_schedule
+from pgms_data.writers import cell_of
 from pgms_device.core.device import Device
 from pgms_device.glucose import in_range, to_text
 from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 from pgms_device.tracker.calibration import HELD
+from pgms_edge.files import as_cell, csv_text
 from pgms_trainer.accuracy.scored import Scored, at_pairs
-from pgms_trainer.channels.signal import channel_rows, with_readings
-from pgms_trainer.collector import collector_paused
-from pgms_trainer.files import as_cell, csv_text
-from pgms_trainer.recording import Flags, Floats, Recording
-from pgms_trainer.schedule import on_schedule
-from pgms_trainer.writers import cell_of
+from pgms_trainer.raw_signal.anchoring import channel_rows, with_readings
 
 from . import feed
 

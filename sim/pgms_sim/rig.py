@@ -14,8 +14,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from pgms_trainer.errors import InputError
-from pgms_trainer.recording import Recording
+from pgms_data.recording import Recording
+from pgms_edge.arguments import log
+from pgms_edge.errors import InputError
+from pgms_edge.files import write_atomically
 
 from . import feed
 from .cable import Cable
@@ -103,6 +105,20 @@ class Rig:
                 rest = [(time_s + shift_s, kind, value) for time_s, kind, value in self._rows]
             self._rows, self.now_s = rest, self._left_at_s
             self._write_clock()
+
+    def write_config(self, path: Path) -> None:
+        """A configuration with which `pgms run` finds these devices."""
+        lines = ["# Written by `pgms devices`.", 'state = "state"', 'clock_file = "clock"']
+        for role, name in self.names.items():
+            lines += ["", f"[{role}]", f'driver = "{name}"', f'port = "{role}"', f"poll_s = {self.poll_s}"]
+        write_atomically(path, "\n".join([*lines, ""]).encode())
+
+    def run(self, stop: threading.Event) -> None:
+        """Play the recording, then keep the devices alive until `stop`."""
+        self.play(stop)
+        if not stop.is_set():
+            log.info("The recording has ended. Ctrl-C stops the devices")
+            self.idle(stop)
 
     def play(self, stop: threading.Event) -> None:
         for time_s, kind, value in self._rows:

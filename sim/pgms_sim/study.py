@@ -1,21 +1,25 @@
 """Scores replays beside the baselines, alone or in cross-validation."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypedDict
 
 import numpy as np
 
+from pgms_data.recording import Flags, Recording, in_natural_order, median_stick_mgdl
 from pgms_device.core.alerts import WARNINGS
 from pgms_device.core.states import STATES
 from pgms_device.model.features import PIVOT_MGDL
 from pgms_device.model.model import Model
 from pgms_device.settings import Settings
+from pgms_edge.arguments import Progress, tracked
+from pgms_edge.errors import InputError
 from pgms_trainer.accuracy import baselines
 from pgms_trainer.accuracy.figures import Brief, Figures, by_recording, figures
 from pgms_trainer.accuracy.scored import Scored, at_pairs, join
 from pgms_trainer.accuracy.skill import Skill, skill
-from pgms_trainer.folds import Fold
-from pgms_trainer.recording import Flags, Recording, median_stick_mgdl
+from pgms_trainer.folds import Fold, split
+from pgms_trainer.raw_signal.anchoring import in_order
 
 from .replay import NotableStick, Replay, Runtime, in_process, replay
 
@@ -109,6 +113,22 @@ class Study:
         for recording, from_s in fold.held_out:
             replays = {key: self.play(recording, model) for key, model in models.items()}
             self.add(replays.pop("pgms"), replays, from_s)
+
+    def cross_validate(
+        self,
+        recordings: list[Recording],
+        models_of: Callable[[Sequence[Recording]], dict[str, Model]],
+        progress: Progress | None,
+    ) -> str:
+        """Replay each fold with the models that are made from the others. Returns how it split, in words."""
+        if not any(len(recording.pairs) for recording in recordings):
+            raise InputError("no finger-stick pairs with a reading, so there is nothing to fit or score")
+        names = in_natural_order({name for each in recordings for name in each.channels.names})
+        self.raw_channels = bool(names)
+        method, parts = split([in_order(each, names) for each in recordings])
+        for fold in tracked(parts, "Cross-validating", progress):
+            self.add_fold(fold, models_of(fold.training))
+        return method
 
     def scored(self, method: str) -> Scored:
         return join(self._parts[method])

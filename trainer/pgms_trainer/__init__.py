@@ -1,1 +1,1 @@
-"""Recordings, accuracy and model fitting. Internal; the public API is `pgms`."""
+"""Fits error models and forecasters, and scores them. Internal; the public API is `pgms`."""

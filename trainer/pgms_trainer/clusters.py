@@ -5,13 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pgms_device.model.features import PIVOT_MGDL
-
-from .recording import Floats, Ints
+from pgms_data.recording import Floats, Ints
 
 PAPER_EDGES_MGDL = (80.0, 115.0, 150.0, 180.0, 250.0)
-
-_BLEND_HALF_WIDTH_LOG = 0.06
 
 
 def labels(edges_mgdl: Sequence[float]) -> list[str]:
@@ -32,10 +28,3 @@ def k_means_edges(sensor_mgdl: Floats, count: int) -> tuple[float, ...]:
 
 def cluster_of(edges_mgdl: Sequence[float], sensor_mgdl: Floats) -> Ints:
     return np.searchsorted(edges_mgdl, sensor_mgdl, side="left").astype(np.int64)
-
-
-def cluster_weights(edges_mgdl: Sequence[float], log_value: Floats) -> Floats:
-    """A row per cluster. Columns sum to one, and neighbours cross over linearly around each edge."""
-    distance = log_value - np.log(np.array(edges_mgdl, dtype=float) / PIVOT_MGDL)[:, None]
-    above = np.clip(0.5 + distance / (2 * _BLEND_HALF_WIDTH_LOG), 0, 1)
-    return -np.diff(np.vstack([np.ones_like(log_value), above, np.zeros_like(log_value)]), axis=0)

@@ -1,12 +1,6 @@
-"""Failures that are shown to the user as a message."""
+"""Failures of a fit that a caller may want to tell apart."""
 
-
-class PgmsError(Exception):
-    """PGMS could not do what was asked."""
-
-
-class InputError(PgmsError):
-    """A file or an option is wrong. The message names the place and the cause."""
+from pgms_edge.errors import InputError
 
 
 class TooFewPairs(InputError):

@@ -1,11 +1,11 @@
-"""Splits that keep what is scored out of what is fitted."""
+"""Splits recordings into folds for cross-validation: by person if they are enough, or else by time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .recording import Flags, Recording
+from pgms_data.recording import Flags, Recording
 
 FOLD_COUNT = 5
 _TRAINING_SHARE = 2 / 3

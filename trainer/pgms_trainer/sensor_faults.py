@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pgms_data.recording import Flags
 from pgms_device.core.sensor_watch import SensorWatch
 from pgms_device.model.features import Sample
 from pgms_device.tracker.mixture import Step
-
-from .recording import Flags
 
 
 @dataclass(frozen=True)

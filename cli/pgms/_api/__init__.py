@@ -1,1 +1,1 @@
-"""The functions that `pgms` exports. Each command is one call into them."""
+"""The public functions that span several packages. Each checks its arguments, and calls down."""

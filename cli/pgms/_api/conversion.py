@@ -1,16 +1,15 @@
-"""Recordings as text for other programs."""
+"""`pgms.convert`: recordings as text for other programs."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pgms_trainer.errors import InputError
-from pgms_trainer.recording import Series
-from pgms_trainer.writers import to_csv, to_nightscout
-
-from .._text import count
-from .arguments import Place, log
-from .data import Data, data_of, glucose_recordings, one_person, parts_of, timed_recordings
+from pgms_data.data import Data, data_of, glucose_recordings, one_person, parts_of, timed_recordings
+from pgms_data.recording import Series
+from pgms_data.writers import to_csv, to_nightscout
+from pgms_edge.arguments import Place, log
+from pgms_edge.errors import InputError
+from pgms_edge.text import count
 
 _WARNING = (
     "These are CORRECTED values from a research tool. An insulin pump can be driven from Nightscout entries: "
@@ -39,8 +38,9 @@ def convert(
         return to_nightscout(
             [replace(each, sensor=Series(each.sensor.time_s, each.sent_mgdl)) for each in recordings], False
         )
-    from .correction import live, settled
-    from .models import bundle_at, match
+    from pgms_data.data import bundle_at
+    from pgms_sim.correction import live, settled
+    from pgms_sim.match import match
 
     data = data_of(data)
     recordings = timed_recordings(data)

@@ -1,20 +1,22 @@
-"""The whole path on virtual people."""
+"""`pgms.demo`: trains and replays on virtual people."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
-from pgms_trainer.files import write_atomically
+from pgms_edge.arguments import Place, Progress
+from pgms_edge.files import write_atomically
+from pgms_edge.text import units_of
+from pgms_sim.verdict import StudyResult
+from pgms_trainer.forecast.training import TooFewMeals
 
-from .._text import units_of
-from .arguments import Place, Progress, Result
+from .._report.folder import output_folder
 from .conversion import convert
-from .data import virtual
-from .forecast_training import TooFewMeals, forecast_train
-from .results import output_folder
+from .forecast_training import forecast_train
 from .simulation import simulate
 from .training import train
+from .virtual import virtual
 
 
 def demo(
@@ -24,7 +26,7 @@ def demo(
     traits: Mapping[str, float] | None = None,
     units: str = "mg/dL",
     progress: Progress | None = None,
-) -> Result:
+) -> StudyResult:
     """Train on 20 virtual people and replay 12 others, with a finger-stick every 12 hours.
 
     `out` gets both recordings, the bundle `model` with a meal forecaster, and what `simulate` writes.

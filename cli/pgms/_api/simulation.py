@@ -1,4 +1,4 @@
-"""Replay through the firmware."""
+"""`pgms.simulate`: replays recordings through the firmware."""
 
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -6,19 +6,20 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
-from pgms_export.bundle import BACKENDS
+from pgms_data.data import Data, bundle_at, data_of, recordings_of
+from pgms_edge.arguments import Place, Progress, seconds_of, settings_of, tracked
+from pgms_edge.bundle.bundle import BACKENDS
+from pgms_edge.errors import InputError
+from pgms_edge.files import write_atomically
+from pgms_edge.text import units_of
 from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
+from pgms_sim.match import Match, journal_cautions, match
 from pgms_sim.replay import Runtime, in_process, replay_journal
 from pgms_sim.study import Study
-from pgms_trainer.errors import InputError
-from pgms_trainer.files import write_atomically
+from pgms_sim.verdict import Method, StudyResult
 
-from .._text import units_of
-from .arguments import Place, Progress, Result, seconds_of, settings_of, tracked
-from .data import Data, data_of, recordings_of
-from .models import Match, bundle_at, journal_cautions, match
-from .results import output_folder, publish
+from .._report.folder import output_folder, publish
 
 
 def simulate(
@@ -32,7 +33,7 @@ def simulate(
     settings: Mapping[str, int] | None = None,
     units: str = "mg/dL",
     progress: Progress | None = None,
-) -> Result:
+) -> StudyResult:
     """Replay recordings through the firmware, and return its accuracy beside the baselines'.
 
     `model` is a folder, `libre` or `self-calibrating`; without it, the starter is used.
@@ -62,9 +63,9 @@ def simulate(
                 study.add(replay_journal(recording, firmware_model, dict(settings or {}), run))
             else:
                 study.add(study.play(recording, firmware_model, run))
-    facts: Result = {
+    facts: Method = {
         "method": f"replayed with {matched.title}" + (f" ({backend})" if bundle else ""),
-        "bundle": bundle and bundle.hash,
+        "bundle": bundle.hash if bundle else None,
         "seen_in_training": matched.seen_in_training(),
         "runtime": runtime,
         "as_journalled": bool(journals),

@@ -51,7 +51,7 @@ def add_commands(commands: Commands) -> None:
     shared.add_settings(parser)
     shared.add_figures(parser)
 
-    job = "print any supported file as a PGMS recording, or as Nightscout entries"
+    job = "print a file as a PGMS recording, or as Nightscout entries"
     parser = command(commands, _convert, "convert", job, "visit.xlsx > visit.csv")
     shared.add_data(parser)
     parser.add_argument("--to", choices=("csv", "nightscout"), default="csv", help="default: csv")

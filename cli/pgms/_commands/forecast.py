@@ -4,8 +4,8 @@ import argparse
 from datetime import date, datetime, time
 
 import pgms
+from pgms_edge.text import units_of
 
-from .._text import units_of
 from . import options as shared
 from .options import Commands, Options, Parser, command, read_data
 from .output import run, show

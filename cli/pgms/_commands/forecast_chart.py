@@ -4,15 +4,17 @@ import shutil
 
 import plotext
 
-from .._api.arguments import Result
-from .._forecast_text import LIMIT_MARKERS, limit_keys
+from pgms_edge.console.forecast_words import LIMIT_MARKERS, limit_keys
+from pgms_edge.text import Units
+
 from .._report import forecast_tables
-from .._text import Units, glucose_axis
+from .._report.tables import Figures
+from .._terminal_chart import glucose_axis
 
 _ROWS = 16
 
 
-def lines(result: Result, units: Units) -> list[str]:
+def lines(result: Figures, units: Units) -> list[str]:
     minutes, (value_mgdl, *bounds_mgdl) = forecast_tables.lines(result)
     readings = [[each[name] for each in result["readings"]] for name in ("minutes", "glucose_mgdl")]
     first_min = -60 if min(readings[0], default=0) < 0 else 0

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import pgms
 from pgms_device.drivers import ROLES
+from pgms_edge.text import printable, units_of
 
-from .._text import printable, units_of
 from . import options as shared
 from .options import Commands, Options, Parser, command
 from .output import print_text, run
@@ -90,7 +90,7 @@ def _run(options: Options) -> None:
 
 
 def _monitor(options: Options) -> None:
-    from .._monitor.watcher import Watcher
+    from pgms_edge.console.watcher import Watcher
 
     plain = (
         options.plain
@@ -99,7 +99,7 @@ def _monitor(options: Options) -> None:
     )
     watcher = Watcher(options.port, with_history=not plain)
     if plain:
-        from .._monitor.plain import follow
+        from pgms_edge.console.plain import follow
 
         with suppress(KeyboardInterrupt):
             follow(watcher, units_of(options.units), options.json)

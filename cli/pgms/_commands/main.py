@@ -7,10 +7,19 @@ import os
 import sys
 from collections.abc import Sequence
 
-from pgms_trainer.errors import InputError, PgmsError
+from pgms_edge.errors import InputError, PgmsError
+from pgms_edge.text import NOT_MEDICAL, printable
 
-from .._text import NOT_MEDICAL, printable
 from . import desktop, forecast, live, simulators, training
+
+_GROUPS = {
+    "try it out": ("demo", "virtual"),
+    "look at your own data": ("report", "simulate", "retrofit", "forecast", "convert"),
+    "build and judge a model": ("train", "evaluate", "personalize", "export", "audit"),
+    "set up a device": ("flash", "run", "ports", "download"),
+    "use a running device": ("monitor", "send", "journal"),
+    "simulate hardware": ("devices", "board"),
+}
 
 
 class _Version(argparse.Action):
@@ -31,16 +40,26 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="pgms",
         description="Learn a glucose sensor's error from a few finger-sticks.",
-        epilog=f"Start with `pgms demo`. {NOT_MEDICAL}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = top.add_subparsers(metavar="COMMAND", required=True, prog="pgms", help="one of those below")
     desktop.add_commands(commands)
     training.add_commands(commands)
     forecast.add_commands(commands)
     live.add_commands(commands)
     simulators.add_commands(commands)
+    lines = []
+    for title, names in _GROUPS.items():
+        lines += [
+            f"{title}:",
+            *(f"  {name:13}{commands.choices[name].get_default('job')}" for name in names),
+            "",
+        ]
+    top.epilog = "\n".join(
+        [*lines, "Start with `pgms demo`. `pgms COMMAND --help` gives a command's options.", NOT_MEDICAL]
+    )
     return top
 
 

@@ -4,13 +4,12 @@ import argparse
 import re
 from collections.abc import Callable
 from datetime import timedelta
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pgms
 from pgms_device.glucose import decimal
-from pgms_trainer.errors import InputError
-
-from .._text import units_of
+from pgms_edge.errors import InputError
+from pgms_edge.text import units_of
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Parser = argparse.ArgumentParser
@@ -22,15 +21,17 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 def command(
     commands: Commands, action: Callable[[Options], None] | None, name: str, job: str, example: str
 ) -> Parser:
+    # The top level lists its commands in groups, so only a command's steps are listed by argparse.
+    listed: dict[str, Any] = {} if commands.metavar == "COMMAND" else {"help": job}
     parser = commands.add_parser(
         name,
-        help=job,
+        **listed,
         description=job[0].upper() + job[1:] + ".",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.epilog = f"example:\n  {parser.prog} {example}"
-    parser.set_defaults(action=action, verbose=False)
+    parser.set_defaults(action=action, job=job, verbose=False)
     return parser
 
 

@@ -2,14 +2,14 @@
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .options import Options
 
 
 def run(
-    function: Callable[..., dict[str, Any]], options: Options, summary: str, *passed: str, **more: object
+    function: Callable[..., Mapping[str, Any]], options: Options, summary: str, *passed: str, **more: object
 ) -> None:
     """Calls `function` under a progress bar, with the options named in `passed`, and shows its result."""
     from . import terminal
@@ -19,7 +19,7 @@ def run(
     show(result, options, summary)
 
 
-def show(result: dict[str, Any], options: Options, summary: str) -> None:
+def show(result: Mapping[str, Any], options: Options, summary: str) -> None:
     """`summary` names the function in `summaries` that puts the result in words."""
     if options.json:
         print(json.dumps(result, indent=1))

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._api.arguments import Result
+from pgms_edge.text import NOT_MEDICAL, SYNTHETIC, count, units_of
+
 from .._report import audit_tables, forecast_tables, glucose_tables, retrofit_tables, tables
-from .._text import NOT_MEDICAL, SYNTHETIC, count, units_of
+from .._report.tables import Figures
 from .options import Options
 
 Parts = Iterator[str | tables.Table]
@@ -13,13 +14,13 @@ Parts = Iterator[str | tables.Table]
 _REMARKS_SHOWN = 5
 
 
-def study(result: Result, options: Options) -> Parts:
+def study(result: Figures, options: Options) -> Parts:
     yield from _accuracy(result, options)
     yield from _first_few(tables.notable_sticks(result, units_of(options.units)))
     yield from _ending(options)
 
 
-def reported(result: Result, options: Options) -> Parts:
+def reported(result: Figures, options: Options) -> Parts:
     units = units_of(options.units)
     yield f"{glucose_tables.scope(result)} {glucose_tables.correction(result)}"
     yield from (
@@ -30,7 +31,7 @@ def reported(result: Result, options: Options) -> Parts:
     yield from _ending(options)
 
 
-def retrofitted(result: Result, options: Options) -> Parts:
+def retrofitted(result: Figures, options: Options) -> Parts:
     units, remarks = units_of(options.units), result["remarks"]
     yield retrofit_tables.scope(result)
     if result["methods"]:
@@ -48,7 +49,7 @@ def retrofitted(result: Result, options: Options) -> Parts:
     yield from _ending(options)
 
 
-def training(result: Result, options: Options) -> Parts:
+def training(result: Figures, options: Options) -> Parts:
     trained_on = result["trained_on"]
     people = count(trained_on["people"], "person", "people")
     shared = "the shared curve" if result["shared"]["model"] != "none" else "the tracker alone"
@@ -69,7 +70,7 @@ def training(result: Result, options: Options) -> Parts:
     yield f"Bundle: {options.out} ({result['bundle'][:12]})"
 
 
-def personalized(result: Result, options: Options) -> Parts:
+def personalized(result: Figures, options: Options) -> Parts:
     if result["methods"]:
         latest = result["methods"]["raw"]["pairs"]
         yield f"Retrained on the first {result['trained_pairs']} pairs, and tested on the latest {latest}."
@@ -82,7 +83,7 @@ def personalized(result: Result, options: Options) -> Parts:
         yield f"Not kept: {result['reason']}. {options.out} holds the present bundle, unchanged."
 
 
-def audited(result: Result, options: Options) -> Parts:
+def audited(result: Figures, options: Options) -> Parts:
     yield audit_tables.scope(result)
     for key, paper in result["papers"].items():
         yield paper["title"]
@@ -91,7 +92,7 @@ def audited(result: Result, options: Options) -> Parts:
     yield f"Tables and plots: {Path(options.out) / 'report.html'}"
 
 
-def forecaster(result: Result, options: Options) -> Parts:
+def forecaster(result: Figures, options: Options) -> Parts:
     trained_on = result["trained_on"]
     people = count(trained_on["people"], "person", "people")
     yield f"Fitted on {count(trained_on['usable_meals'], 'usable meal')} of {people}."
@@ -104,7 +105,7 @@ def forecaster(result: Result, options: Options) -> Parts:
     yield f"Try: pgms forecast predict --model {options.out} --carbs 50 --bolus 4 --glucose 120"
 
 
-def forecast(result: Result, options: Options) -> Parts:
+def forecast(result: Figures, options: Options) -> Parts:
     from . import forecast_chart
 
     units = units_of(options.units)
@@ -115,7 +116,7 @@ def forecast(result: Result, options: Options) -> Parts:
     yield from _ending(options) if options.out else [NOT_MEDICAL]
 
 
-def forecast_study(result: Result, options: Options) -> Parts:
+def forecast_study(result: Figures, options: Options) -> Parts:
     units = units_of(options.units)
     yield from (forecast_tables.scope(result, units), forecast_tables.errors(result, units))
     yield from (forecast_tables.safety(result), *result["cautions"])
@@ -123,7 +124,7 @@ def forecast_study(result: Result, options: Options) -> Parts:
     yield from _ending(options)
 
 
-def exported(result: Result, options: Options) -> Parts:
+def exported(result: Figures, options: Options) -> Parts:
     table = result["table"]
     yield (
         f"Table: {table['bytes']:,} bytes, {table['rows']} x {table['columns']}; off the ONNX curve by "
@@ -136,7 +137,7 @@ def exported(result: Result, options: Options) -> Parts:
         )
 
 
-def flashed(result: Result, options: Options) -> Parts:
+def flashed(result: Figures, options: Options) -> Parts:
     model = "the starter" if result["bundle"] == "starter" else f"bundle {result['bundle'][:12]}"
     model, drivers = model + " and a forecaster" * result["forecaster"], result["drivers"]
     parts = f"{model}; sensor: {drivers['sensor']}; meter: {drivers.get('meter', 'none')}; {result['units']}"
@@ -163,7 +164,7 @@ def _ending(options: Options) -> Parts:
     yield NOT_MEDICAL
 
 
-def _accuracy(result: Result, options: Options) -> Parts:
+def _accuracy(result: Figures, options: Options) -> Parts:
     yield tables.scope(result)
     if result["methods"]:
         yield tables.headline(result, units_of(options.units))
@@ -174,7 +175,7 @@ def _accuracy(result: Result, options: Options) -> Parts:
     yield from result["cautions"]
 
 
-def _clusters(clusters: list[Result], otherwise: str) -> tables.Table:
+def _clusters(clusters: list[Figures], otherwise: str) -> tables.Table:
     rows = [
         [each["label"], str(each["pairs"]), f"{each['model'].replace('shared', otherwise)}: {each['reason']}"]
         for each in clusters
@@ -182,7 +183,7 @@ def _clusters(clusters: list[Result], otherwise: str) -> tables.Table:
     return tables.Table(["Cluster", "Pairs", "Model"], rows)
 
 
-def _gains(clusters: list[Result]) -> Parts:
+def _gains(clusters: list[Figures]) -> Parts:
     tried = [each for each in clusters if each["gains_pct"]]
     if tried:
         yield "What each family's best takes off the error on held-out pairs, in MARD points:"
@@ -197,7 +198,7 @@ def _gains(clusters: list[Result]) -> Parts:
         yield tables.Table(["", *(each["label"] for each in tried)], rows)
 
 
-def _context(context: Result) -> Parts:
+def _context(context: Figures) -> Parts:
     used = "used" if context["network"] else "not used"
     yield f"Context is {used}: {context['reason']}. {count(context['pairs'], 'pair')} had all of its inputs."
     if worth := context["worth"]:

@@ -11,9 +11,10 @@ from rich import box
 from rich.console import Console
 from rich.text import Text
 
-from .._api.arguments import Progress
+from pgms_edge.arguments import Progress
+from pgms_edge.text import printable
+
 from .._report import tables
-from .._text import printable
 
 _LOGGED_EVERY_S = 30
 

@@ -1,1 +1,1 @@
-"""Clients of the console."""
+"""The full-screen view of `pgms monitor`. The console's client is in `pgms_edge.console`."""

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .._forecast_text import LIMIT_MARKERS, LIMITS_MGDL, limit_keys
-from .._text import Units, glucose_axis
-from . import words
-from .watcher import View
+from pgms_edge.console import words
+from pgms_edge.console.forecast_words import LIMIT_MARKERS, LIMITS_MGDL, limit_keys
+from pgms_edge.console.watcher import View
+from pgms_edge.text import Units
+
+from .._terminal_chart import glucose_axis
 
 _CHART_H = 6
 _FORECAST_H = 3

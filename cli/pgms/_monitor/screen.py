@@ -12,10 +12,12 @@ from textual.message import Message
 from textual.widgets import Digits, Footer, Input, RichLog, Static
 from textual_plotext import PlotextPlot
 
-from .._text import Units
-from . import panels, words
-from .client import time_command
-from .watcher import View, Watcher
+from pgms_edge.console import words
+from pgms_edge.console.client import time_command
+from pgms_edge.console.watcher import View, Watcher
+from pgms_edge.text import Units
+
+from . import panels
 
 
 class _Viewed(Message):

@@ -1,9 +1,9 @@
 """The report of `demo`, `simulate` and `evaluate`."""
 
+from pgms_edge.text import Units
 from pgms_sim.replay import Replay
 from pgms_sim.study import Study
 
-from .._text import Units
 from . import charts, page, tables
 
 _TRACES = 6

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from pgms_edge.text import Units
 from pgms_trainer.accuracy.scored import Scored
 from pgms_trainer.audit.findings import Findings
 from pgms_trainer.clusters import PAPER_EDGES_MGDL, labels
 
-from .._text import Units
 from . import audit_tables, page
 from .drawing import CLARKE, COLOURS, chart, draw_grids
 from .tables import Figures

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from .._text import Units, count
+from pgms_edge.text import Units, count
+
 from .tables import Figures, Table, alerts, pct
 
 INFERENCE = (

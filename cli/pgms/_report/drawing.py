@@ -11,10 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pgms_edge.text import Units
 from pgms_trainer.accuracy import grids
 from pgms_trainer.accuracy.scored import Scored
-
-from .._text import Units
 
 Arguments = ParamSpec("Arguments")
 Grid = tuple[str, Sequence[Any], Mapping[str, tuple[int, int]]]

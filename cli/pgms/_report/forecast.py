@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from pgms_edge.text import Units
 from pgms_trainer.accuracy.scored import LOW_MGDL
 from pgms_trainer.forecast.meals import MINUTES
 
-from .._text import Units
 from . import forecast_tables, page
 from .drawing import COLOURS, chart
 from .tables import Figures

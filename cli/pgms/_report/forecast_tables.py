@@ -1,7 +1,8 @@
 """Forecasts and their study as rows of text, for the terminal and the page alike."""
 
-from .._forecast_text import LIMITS_MGDL
-from .._text import Units, count
+from pgms_edge.console.forecast_words import LIMITS_MGDL
+from pgms_edge.text import Units, count
+
 from .tables import Figures, Table, pct
 
 _TABLE_STEP_MIN = 30

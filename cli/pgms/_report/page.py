@@ -2,7 +2,8 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from .._text import NOT_MEDICAL, Units, printable
+from pgms_edge.text import NOT_MEDICAL, Units, printable
+
 from .drawing import COLOURS
 
 

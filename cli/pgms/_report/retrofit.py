@@ -1,8 +1,8 @@
 """The report of `retrofit`."""
 
+from pgms_edge.text import Units
 from pgms_sim.replay import Replay
 
-from .._text import Units
 from . import charts, page, retrofit_tables, tables
 
 _TRACES = 6

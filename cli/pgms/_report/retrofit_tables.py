@@ -1,8 +1,8 @@
 """A retrofit's figures as rows of text, for the terminal and the page alike."""
 
+from pgms_edge.text import Units, count
 from pgms_trainer.retrofit.run import METHODS
 
-from .._text import Units, count
 from .tables import Figures, Table, alerts
 
 _SHARES = {

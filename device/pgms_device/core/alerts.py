@@ -1,4 +1,4 @@
-"""Low, high and stale alerts, and the early warning of a low. They depend on no state and no mode."""
+"""Decides when the low, high and stale alerts and the early warning are on, in every state and mode."""
 
 from ..forecast.early_warning import low_soon
 from ..glucose import HI

@@ -1,4 +1,4 @@
-"""The last hours of readings, so that a late finger-stick meets the reading of its own time."""
+"""Keeps the last hours of readings, so that a late finger-stick pairs with the reading of its own time."""
 
 from ..model.features import Sample
 

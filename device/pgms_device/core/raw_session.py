@@ -1,4 +1,4 @@
-"""A session on raw channels. It shows nothing, and cannot alert, until a finger-stick anchors the signal."""
+"""A session for a sensor with raw channels. It shows no value and no alert before its first finger-stick."""
 
 from ..events import Estimate
 from ..glucose import clip

@@ -1,4 +1,8 @@
-"""One sensor's life on one person: its readings, its calibration and its state. Times are sensor ages."""
+"""Calibrates one sensor on one person, from its first reading to its last.
+
+A session holds the recent readings, the sensor watch, the calibration and the state. Its times are ages of
+the sensor in seconds.
+"""
 
 from ..events import Estimate, Pair
 from ..glucose import HI, LO, METER_MAX_MGDL, agrees, error_pct

@@ -1,4 +1,4 @@
-"""The four states, as one table. The only other way to move is back: by undo, or after a passing dip."""
+"""The four states, and the table of moves between them. Only undo and the end of a dip move back."""
 
 from ..saved import Saved
 from ..settings import Settings

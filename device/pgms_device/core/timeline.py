@@ -1,4 +1,4 @@
-"""A steady time for the core, from a clock that may be unset or step back."""
+"""Gives the core a steady time, which never runs backwards, from a clock that may be unset or stepped."""
 
 from ..events import ClockLost, ClockSet, Event
 from ..saved import Saved

@@ -1,4 +1,4 @@
-"""The last hours' food and insulin. Kept with no forecaster too, so that one added later misses none."""
+"""Keeps the last six hours' food and insulin, so that even a forecaster that is added later knows of them."""
 
 from ..saved import Saved
 

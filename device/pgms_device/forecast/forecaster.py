@@ -1,4 +1,4 @@
-"""From a situation to a curve with its range. docs/forecast.md gives the fields of the spec."""
+"""Computes the glucose curve after a meal, with its range. docs/formats.md gives the fields of `spec`."""
 
 from math import cos, pi, sin, sqrt, tanh
 

@@ -1,4 +1,7 @@
-"""What is known at a meal, from the past alone. The trainer calls this same code."""
+"""Gathers the forecaster's inputs at a meal: the trend, earlier food and insulin, and usual glucose.
+
+Only earlier values are used. The trainer calls this same code.
+"""
 
 from math import exp
 

@@ -1,4 +1,7 @@
-"""Wearable and food context as model inputs, from the past alone. The trainer calls this same code."""
+"""Turns a wearable's values and recent food into inputs for the optional context model.
+
+Only earlier values are used. The trainer calls this same code.
+"""
 
 from math import exp, log
 

@@ -1,4 +1,7 @@
-"""The inputs of the error model, from the past alone. The trainer calls this same code."""
+"""Turns each reading into a `Sample`: its value, recent change, trend and long-term level.
+
+Only earlier readings are used. The trainer calls this same code, so its inputs equal the device's.
+"""
 
 from math import exp, log
 

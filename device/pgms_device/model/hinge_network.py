@@ -1,4 +1,4 @@
-"""A small model that stands in for a large one on a board: a straight line plus a few hinges."""
+"""Runs the context model on a board, in a reduced form: a straight line plus a few hinge functions."""
 
 from ..glucose import clip
 

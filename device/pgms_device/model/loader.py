@@ -1,4 +1,4 @@
-"""The model from a bundle's compact parts, as a board holds them."""
+"""Builds a Model from the lookup table and the JSON constants that `pgms flash` installs."""
 
 from .lookup_table import LookupTable
 from .model import Model, no_curve, starter

@@ -1,4 +1,4 @@
-"""What a bundle gives the firmware: a population curve, the tracker's constants, and optional parts."""
+"""A `Model` is what the firmware knows of a type of sensor: a correction curve and tracker constants."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
-"""The first stage, for a sensor with no glucose value of its own: raw channels in, one signal out.
+"""Combines the raw channels of a sensor, such as currents or light levels, into one signal.
 
-A signal means nothing until a finger-stick anchors it. docs/formats.md gives the fields of `spec`.
+The signal becomes glucose only once a finger-stick has set its level, which is called anchoring it.
+docs/formats.md gives the fields of `spec`.
 """
 
 from math import exp, log

@@ -1,4 +1,4 @@
-"""The files that a journal lives in."""
+"""Plain file operations on the folder that holds the journal. Tests and the Pi put their own in its place."""
 
 import os
 

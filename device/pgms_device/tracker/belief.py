@@ -1,4 +1,4 @@
-"""What glucose may be at one reading: the value to show, its 90 % range, and the chance of a low."""
+"""Turns the tracker's mixture into what is shown: a value, its 90 % range, and the chance of a low."""
 
 from math import exp, log
 

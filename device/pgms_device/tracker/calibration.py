@@ -1,4 +1,4 @@
-"""Joins the model's curve and the tracker: what glucose a sample stands for, and what a pair teaches."""
+"""Corrects a reading with the model's curve and the tracker, and teaches the tracker from each pair."""
 
 from math import exp, log, sqrt
 

@@ -1,4 +1,4 @@
-"""A bouncing contact as single presses."""
+"""Debounces the button, so that a contact which bounces gives one press."""
 
 _STEADY_SAMPLES = 4
 

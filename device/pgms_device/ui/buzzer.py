@@ -1,4 +1,4 @@
-"""When the buzzer sounds."""
+"""Decides when the buzzer beeps: a pattern for each alert, and how long silencing it lasts."""
 
 # kind: (beeps, milliseconds of each, milliseconds between bursts, minutes that silencing lasts)
 _PATTERNS = {

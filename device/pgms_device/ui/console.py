@@ -1,4 +1,7 @@
-"""The console: a command per line in; lines out, ending with `ok` or `error`. See docs/console.md."""
+"""The text console: reads a command from each line, and ends each reply with `ok` or `error`.
+
+docs/console.md is the protocol.
+"""
 
 from .. import records, settings
 from ..dates import from_iso, to_iso

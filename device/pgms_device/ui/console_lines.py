@@ -1,4 +1,4 @@
-"""Events and state as console lines: a word, then name=value fields with no spaces in them."""
+"""Writes events and the status as console lines: a word, then `name=value` fields with no spaces in them."""
 
 from .. import events
 from ..dates import to_iso

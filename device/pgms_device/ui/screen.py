@@ -1,4 +1,4 @@
-"""What a small display says: 16 letters by 7 rows, a large value, a trend arrow and a banner."""
+"""Lays out the small display: 7 rows of 16 letters, a large value, a trend arrow and a banner."""
 
 from ..glucose import MGDL_PER_MMOLL, is_number, to_text
 

@@ -1,1 +1,1 @@
-"""The firmware in real MicroPython: as a replay, as a virtual board, or on an emulated Pico."""
+"""The firmware in real MicroPython: as a replay, or as a virtual board."""

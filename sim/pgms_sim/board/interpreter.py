@@ -11,7 +11,7 @@ from typing import Any
 
 from pgms_device.model.model import Model
 from pgms_device.settings import Settings
-from pgms_trainer.errors import InputError, PgmsError
+from pgms_edge.errors import InputError, PgmsError
 
 from .. import feed
 

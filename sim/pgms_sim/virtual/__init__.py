@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from pgms_trainer.recording import Columns, Floats, Ints, Recording, Series
+from pgms_data.recording import Columns, Floats, Ints, Recording, Series
 
 from . import multisensor
 from .body import Body, move, strap

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
-from pgms_trainer.recording import Floats, Ints
+from pgms_data.recording import Floats, Ints
 
 from .person import wander
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
+from pgms_data.recording import CHANNEL, Floats, Ints
 from pgms_device.model.features import PIVOT_MGDL
-from pgms_trainer.recording import CHANNEL, Floats, Ints
 
 from .body import Body
 from .person import wander

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
+from pgms_data.recording import Floats, Ints
 from pgms_device.forecast.insulin import DURATION_MIN, decay_min
-from pgms_trainer.recording import Floats, Ints
 
 _DAY_MIN = 1440
 # (minutes after 07:00, usual grams of carbohydrate)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..recording import Flags, Floats, Recording
+from pgms_data.recording import Flags, Floats, Recording
+
 from .xdrip import Classic, Point
 
 _XDRIP_RANGE_MGDL = (39, 400)

@@ -7,7 +7,7 @@ segment. Clarke's upper C line runs on past 400.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..recording import Floats
+from pgms_data.recording import Floats
 
 Zones = NDArray[np.str_]
 Border = tuple[tuple[float, float], ...]

@@ -1,4 +1,4 @@
-"""What one method showed at each scored finger-stick."""
+"""`Scored` holds what one method showed at each finger-stick. Every accuracy figure is computed from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -6,9 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
+from pgms_data.recording import Flags, Floats, Recording
 from pgms_device.glucose import agrees
-
-from ..recording import Flags, Floats, Recording
 
 LOW_MGDL = 70
 _RESAMPLES = 2000

@@ -1,4 +1,4 @@
-"""Whether a sensor adds anything to what its finger-sticks alone would tell."""
+"""Tests whether a sensor beats the controls, which get the same finger-sticks but ignore the sensor."""
 
 from typing import TypedDict
 

@@ -8,7 +8,8 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import betaincinv
 
-from ..recording import Flags
+from pgms_data.recording import Flags
+
 from .grids import parkes
 from .scored import Scored
 

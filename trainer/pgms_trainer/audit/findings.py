@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+
+from pgms_edge.text import SYNTHETIC
 
 from ..accuracy.figures import brief
 from ..accuracy.grids import clarke, shares_pct
@@ -26,6 +28,24 @@ WAYS = {
     "no_clusters": "No clusters",
 }
 _K_MEANS = range(2, 7)
+_FEW_PAIRS = 100
+
+
+class AuditResult(TypedDict):
+    """`mard` has the headline figures by way, and `deployable` those of PGMS itself."""
+
+    kind: str
+    mard: dict[str, float | None]
+    pairs: int
+    test_pairs: int
+    seed: int
+    synthetic: bool
+    context_pairs: dict[str, int]
+    papers: dict[str, Figures]
+    families: list[Figures]
+    k_means: list[Figures]
+    deployable: Figures | None
+    cautions: list[str]
 
 
 @dataclass
@@ -45,6 +65,24 @@ class Findings:
             *(partial(self._family, family) for family in FAMILIES),
             *(partial(self._k_means, count) for count in _K_MEANS),
         ]
+
+    def result(self, seed: int, synthetic: bool, deployable: Figures | None) -> AuditResult:
+        mard = {way: each["mard_pct"] for way, each in self.papers["anand_1"]["ways"].items()}
+        few = "With so few test pairs, another --seed can move these figures by several points."
+        return {
+            "kind": "pgms-audit",
+            "mard": mard | {"deployable": deployable["mard_pct"] if deployable else None},
+            "pairs": len(self.trial.pairs),
+            "test_pairs": len(self.trial.raw),
+            "seed": seed,
+            "synthetic": synthetic,
+            "context_pairs": self.trial.context_pairs,
+            "papers": self.papers,
+            "families": self.families,
+            "k_means": self.k_means,
+            "deployable": deployable,
+            "cautions": [SYNTHETIC] * synthetic + [few] * (len(self.trial.raw) < _FEW_PAIRS),
+        }
 
     def _paper(self, key: str) -> None:
         trial, protocol = self.trial, PAPERS[key]

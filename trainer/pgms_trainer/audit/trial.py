@@ -8,11 +8,12 @@ import numpy as np
 from sklearn.model_selection import train_test_split
 from threadpoolctl import threadpool_limits
 
+from pgms_data.recording import Floats, Ints, Recording
+from pgms_edge.errors import InputError
+
 from ..accuracy.scored import LOW_MGDL, Scored, at_pairs, join
 from ..clusters import PAPER_EDGES_MGDL, cluster_of, k_means_edges
-from ..errors import InputError
 from ..fitting.examples import context_names, paired_context
-from ..recording import Floats, Ints, Recording
 from .protocols import Protocol
 
 _LEAST_PAIRS = 20

@@ -1,9 +1,11 @@
-"""The tracker's constants for a finished curve, with ranges calibrated on the firmware's own errors."""
+"""Fits the tracker's constants for a finished curve, and calibrates its 90 % range by running the tracker."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from pgms_data.recording import Floats
+from pgms_data.schedule import on_schedule
 from pgms_device.glucose import clip
 from pgms_device.model.model import CONSTANTS, Model
 from pgms_device.tracker.belief import Belief
@@ -11,9 +13,7 @@ from pgms_device.tracker.calibration import Calibration
 from pgms_device.tracker.mixture import KINDS, NOISY, SELF_CALIBRATING, Tracker
 from pgms_device.tracker.terms import POPULATION_SLOPES
 
-from ..channels.signal import ANCHORED_CONSTANTS
-from ..recording import Floats
-from ..schedule import on_schedule
+from ..raw_signal.anchoring import ANCHORED_CONSTANTS
 from .examples import Examples
 from .mixed_model import MixedModel, Prior
 

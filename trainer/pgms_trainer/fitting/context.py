@@ -1,4 +1,4 @@
-"""What context adds to a finished model. That model is left as it is, for when the strap comes off."""
+"""Fits the context model on what the finished curve leaves. The curve still works alone, with no wearable."""
 
 from dataclasses import dataclass
 from typing import TypedDict
@@ -7,17 +7,17 @@ import numpy as np
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
+from pgms_data.recording import Flags, Floats
 from pgms_device.model.context import ContextModel
 from pgms_device.model.model import Model
+from pgms_edge.bundle.curve import INPUT_NAMES
 
-from ..curve import INPUT_NAMES
-from ..recording import Flags, Floats
 from ..search.workers import Workers
+from .cluster_models import Stage, fit_clusters, line_of, span_of
 from .constants import beliefs, left_by, with_constants
 from .examples import Examples
 from .mixed_model import MixedModel, Prior, Solution
 from .recipe import Recipe
-from .stage import Stage, fit_clusters, line_of, span_of
 
 _LEAST_PAIRS = 30
 # Of the log error, for each standard deviation of an input.

@@ -1,4 +1,4 @@
-"""Training pairs, with features from the firmware's own code."""
+"""Collects the training pairs from recordings, with features that the firmware's own code computes."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -10,13 +10,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pgms_data.recording import Flags, Floats, Ints, Recording
 from pgms_device.model.context import FOODS, SHIFT_LIMIT, Context
 from pgms_device.model.features import PIVOT_MGDL, Features, Sample
 from pgms_device.settings import Settings
 from pgms_device.tracker.terms import population_terms
+from pgms_edge.bundle.curve import Inputs, inputs_of
 
-from ..curve import Inputs, inputs_of
-from ..recording import Flags, Floats, Ints, Recording
 from ..sensor_faults import find_faults
 
 # The likelihood costs the cube of a block's length, and pairs this far apart say little about drift.

@@ -1,4 +1,4 @@
-"""The whole fit: shared model, cluster models, tracker constants, ranges, context."""
+"""Runs a whole fit: the shared curve, the cluster models, the tracker's constants, then any context."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,21 +9,21 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from threadpoolctl import threadpool_limits
 
+from pgms_data.recording import Recording
 from pgms_device.model.model import STARTER_CONSTANTS, USUAL_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from pgms_device.tracker.terms import POPULATION_SLOPES
+from pgms_edge.bundle.curve import INPUT_NAMES, Curve
 
-from ..channels.net import FittedSignalModel, fit_signal_model
-from ..curve import INPUT_NAMES, Curve
 from ..errors import TooFewPairs
-from ..recording import Recording
+from ..raw_signal.elastic_net import FittedSignalModel, fit_signal_model
 from ..search.workers import Workers
+from .cluster_models import Stage, fit_clusters, line_of, span_of
 from .constants import refitted, with_constants
 from .context import FittedContext, fit_context
 from .examples import Examples, collect
 from .mixed_model import MixedModel
 from .recipe import Recipe
-from .stage import Stage, fit_clusters, line_of, span_of
 
 LEAST_PAIRS = 12
 

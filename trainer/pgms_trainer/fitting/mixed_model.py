@@ -1,7 +1,7 @@
-"""The tracker's error model over whole recordings: a linear mixed model, fitted by likelihood.
+"""A linear mixed model that separates the error that all sensors of a type share from each sensor's own.
 
-The device filters forward with given constants. Choosing those constants, and taking each
-recording's own error out before the curve is fitted, needs all of a recording's pairs at once.
+Its random effects are the tracker's terms, so its fit also gives the tracker's constants. docs/tracker.md has
+the equations.
 """
 
 from collections.abc import Mapping
@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
+from pgms_data.recording import Flags, Floats, Ints
 from pgms_device.model.model import CONSTANTS, USUAL_CONSTANTS
 from pgms_device.tracker import priors
 from pgms_device.tracker.terms import DRIFT, SPREADS, loadings, noise_variance
 
-from ..recording import Flags, Floats, Ints
 from .examples import Examples
 
 NOISES = ("noise_sd", "noise_mgdl", "moving_noise")

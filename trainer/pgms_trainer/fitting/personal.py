@@ -1,20 +1,23 @@
-"""A population model, retrained on one person's pairs."""
+"""Refits a bundle's cluster models and tracker constants on one person's pairs."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pgms_data.recording import Recording
 from pgms_device.model.model import Model
+from pgms_device.settings import Settings
 from pgms_device.tracker.terms import POPULATION_SLOPES
+from pgms_edge.bundle.curve import Curve, ErrorModels
 
-from ..curve import Curve, ErrorModels
+from ..raw_signal.anchoring import anchored
 from ..search.workers import Workers
+from .cluster_models import Cluster, fit_clusters
 from .constants import left_by, refitted, with_constants
-from .examples import Examples
+from .examples import Examples, collect
 from .mixed_model import MixedModel, Prior
 from .recipe import Recipe
-from .stage import Cluster, fit_clusters
 
 _LEAST_CLUSTER_PAIRS = 20
 # How far one person is expected to lie from the population: in log(constant), and in each slope.
@@ -28,6 +31,18 @@ class Personal:
 
     clusters: list[Cluster]
     constants: dict[str, float]
+
+
+def personal_examples(model: Model, recordings: list[Recording], settings: Settings) -> Examples:
+    """The pairs as a device with this model sees them: anchored, and with its context."""
+    signal, context = model.signal_model, model.context
+    recordings = [anchored(each, signal) if signal and len(each.pairs) else each for each in recordings]
+    examples = collect(recordings, settings, context.names if context else ())
+    if context is None:
+        return examples
+    rows = zip(examples.samples, examples.context.tolist(), strict=True)
+    shifts = [np.nan if np.isnan(row).any() else context.shift_milli(each, row) / 1000 for each, row in rows]
+    return examples.with_shifts(np.array(shifts))
 
 
 def fit_personal(

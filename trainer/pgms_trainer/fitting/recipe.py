@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from pgms_data.recording import Floats
+from pgms_edge.errors import InputError
+
 from ..clusters import PAPER_EDGES_MGDL, k_means_edges
-from ..errors import InputError
-from ..recording import Floats
 from ..search.families import FAMILIES
 from ..search.presets import DEFAULT_FAMILIES, PRESETS, Grid
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pgms_data.recording import Floats
 from pgms_device.forecast.absorption import TYPICAL
 from pgms_device.forecast.forecaster import INPUT_COUNTS, RANGE_OFFSET_MGDL, balance_mgdl, inputs
 from pgms_device.forecast.situation import KNOTS_MIN, Situation
 from pgms_device.glucose import FORECAST_MIN_MGDL
 
-from ..recording import Floats
 from . import ridge
 from .meals import MINUTES, Meal, usable
 

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from pgms_data.recording import Floats, Ints, Recording, Series, WallClock
 from pgms_device.events import FORECAST_STEP_MIN
 from pgms_device.forecast.diary import KEPT_S, SAME_MEAL_S, FoodDiary
 from pgms_device.forecast.meal_forecast import STICK_FRESH_S, contradicts
@@ -20,8 +21,6 @@ from pgms_device.forecast.situation import (
 from pgms_device.glucose import HI
 from pgms_device.model.context import FOODS
 from pgms_device.settings import Settings
-
-from ..recording import Floats, Ints, Recording, Series, WallClock
 
 MINUTES = np.arange(FORECAST_STEP_MIN, KNOTS_MIN[-1] + 1, FORECAST_STEP_MIN)
 HORIZONS_MIN = (60, 90, 120, 180)

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
+from pgms_data.recording import Floats
 from pgms_device.forecast.absorption import Absorption
 from pgms_device.glucose import MGDL_PER_MMOLL
 
-from ..recording import Floats
 from .meals import MINUTES, Meal
 
 INPUT_SETS = {

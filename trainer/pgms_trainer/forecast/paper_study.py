@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from ..recording import Floats, Ints
+from pgms_data.recording import Floats, Ints
+
 from . import paper, scores
 from .meals import HORIZONS_MIN, Meal
 

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import lsq_linear
 
+from pgms_data.recording import Floats
 from pgms_device.forecast import insulin
 from pgms_device.forecast.absorption import Absorption
 from pgms_device.forecast.situation import KNOTS_MIN
-
-from ..recording import Floats
 
 # Penalties on standardised weights, in meals' worth of evidence.
 _POPULATION_PENALTY = 10.0

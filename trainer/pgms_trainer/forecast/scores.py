@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from ..recording import Floats
+from pgms_data.recording import Floats
 
 
 def rmse_mgdl(curves_mgdl: Floats, truth_mgdl: Floats) -> Floats:

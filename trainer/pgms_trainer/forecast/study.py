@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
+from pgms_data.recording import Floats
 from pgms_device.events import Forecast
 from pgms_device.forecast.forecaster import Forecaster
 from pgms_device.forecast.situation import Situation
 from pgms_device.glucose import FORECAST_MAX_MGDL, FORECAST_MIN_MGDL
 from pgms_device.settings import Settings
+from pgms_edge.files import as_cell
 
-from ..recording import Floats
 from . import fit, paper, scores
-from .meals import HORIZONS_MIN, MINUTES, Meal, usable
+from .meals import HORIZONS_MIN, MINUTES, Diary, Meal, usable
 from .paper_study import Curves, PaperStudy, Track
+
+FORECAST_COLUMNS = ("person", "meal_time", "minutes", "forecast", "lower", "upper")
 
 LABELS = {
     "unchanged": "Glucose stays as it is",
@@ -25,6 +28,21 @@ LABELS = {
 }
 _LOW_MGDL = Settings()["low_mgdl"]
 _MEAL_COUNTS = (0, 5, 10, 20, 40)
+
+
+class Scores(TypedDict):
+    """docs/forecast.md explains each part."""
+
+    paper: dict[str, Any] | None
+    people: int
+    usable_meals: int
+    test_meals: int
+    methods: dict[str, Any]
+    tests: dict[str, Any]
+    lows: dict[str, int]
+    flagged_meals: int
+    by_person: list[dict[str, Any]]
+    by_training_meals: list[dict[str, Any]]
 
 
 class Study:
@@ -46,7 +64,7 @@ class Study:
         self.forecasts: list[Forecast] = []
         self.points_mgdl: Floats = np.zeros(0)
 
-    def run(self, with_paper: bool, track: Track) -> dict[str, Any]:
+    def run(self, with_paper: bool, track: Track) -> Scores:
         forecasters = {
             name: Forecaster(spec) for name, spec in fit.personal(self._taught, self.tested).items()
         }
@@ -55,16 +73,15 @@ class Study:
         single_mgdl = _points_mgdl([_forecast(forecasters[name], _alone(meal)) for name, meal in self.meals])
         start_mgdl = np.array([[meal.situation.start_mgdl] * len(MINUTES) for _, meal in self.meals])
         curves = {"unchanged": _windows(start_mgdl)}
-        result: dict[str, Any] = {"paper": None}
-        if with_paper:
-            result["paper"] = self._add_paper(curves, track)
+        papers = self._add_paper(curves, track) if with_paper else None
         curves |= {"pgms_single": _windows(single_mgdl[:, :, 0]), "pgms": _windows(self.points_mgdl[:, :, 0])}
         methods: dict[str, Any] = {
             key: {"label": LABELS[key], "horizons": self._errors(each)} for key, each in curves.items()
         }
         for key, points_mgdl in (("pgms", self.points_mgdl), ("pgms_single", single_mgdl)):
             methods[key]["range_coverage_pct"] = 100 * float(self._inside(points_mgdl).mean())
-        return result | {
+        return {
+            "paper": papers,
             "people": len(self.tested),
             "usable_meals": sum(map(len, self._usable.values())),
             "test_meals": len(self.meals),
@@ -176,3 +193,10 @@ def _points_mgdl(forecasts: Sequence[Forecast]) -> Floats:
 
 def _windows(curves_mgdl: Floats) -> dict[int, Floats]:
     return {each: curves_mgdl[:, each >= MINUTES] for each in HORIZONS_MIN}
+
+
+def forecast_rows(study: Study, diaries: dict[str, Diary]) -> Iterator[list[str]]:
+    for (person, meal), points_mgdl in zip(study.meals, study.points_mgdl.tolist(), strict=True):
+        labels = [as_cell(person), diaries[person].clock_at(meal.time_s).text(meal.time_s)]
+        for minutes, row in zip(MINUTES, points_mgdl, strict=True):
+            yield [*labels, str(minutes), *(f"{each:.1f}" for each in row)]

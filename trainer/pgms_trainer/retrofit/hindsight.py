@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pgms_data.recording import Floats, Ints
 from pgms_device.core.sensor_watch import KEPT_STEPS
 from pgms_device.model.features import Sample
 from pgms_device.model.model import Model
@@ -13,7 +14,6 @@ from pgms_device.tracker.calibration import DOUBT_TAU_S, Calibration, doubted
 from pgms_device.tracker.mixture import KINDS, Step
 from pgms_device.tracker.terms import SPREADS
 
-from ..recording import Floats, Ints
 from .smoother import Observed, Smoother, explain
 
 _LEAST_WEIGHT = 0.03

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..recording import Floats, Ints
+from pgms_data.recording import Floats, Ints
 
 LEAST_FOR_DRIFT = 3
 _SHORTEST_SPAN_S = 3600

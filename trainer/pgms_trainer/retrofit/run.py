@@ -1,4 +1,4 @@
-"""One sensor's run, corrected by each method from the same finger-sticks."""
+"""Corrects one finished recording by each retrofit method, and remarks on the finger-sticks it left out."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pgms_data.gc_pause import collector_paused
+from pgms_data.recording import Flags, Floats, Recording
 from pgms_device.core.alerts import Alerts
 from pgms_device.core.session import SHOWN_FROM_MGDL, show
 from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
@@ -13,10 +15,8 @@ from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 
 from ..accuracy.scored import Scored, at_pairs
-from ..channels.signal import anchored, signals_of
-from ..collector import collector_paused
 from ..fitting.examples import context_at, samples_of
-from ..recording import Flags, Floats, Recording
+from ..raw_signal.anchoring import anchored, signals_of
 from ..sensor_faults import find_faults
 from . import lines
 from .hindsight import Hindsight

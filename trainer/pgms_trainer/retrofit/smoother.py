@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pgms_data.recording import Floats, Ints
 from pgms_device.tracker import priors
 from pgms_device.tracker.mixture import FAULT, FRESH, SHARED, STRIP, Tracker, spread
 from pgms_device.tracker.terms import BIAS, DRIFT, PASSING
-
-from ..recording import Floats, Ints
 
 if TYPE_CHECKING:
     from pgms_device.tracker.mixture import Link

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from pgms_data.recording import Flags, Floats, Recording
 from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 
 from ..accuracy.figures import brief
 from ..accuracy.grids import clarke, shares_pct
 from ..accuracy.scored import Scored
-from ..recording import Flags, Floats, Recording
 from .run import METHODS, Run
 
 COUNTS = range(4, 11)

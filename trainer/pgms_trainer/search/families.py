@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from ..curve import Inputs
-from ..recording import Floats
+from pgms_data.recording import Floats
+from pgms_edge.bundle.curve import Inputs
 
 Point = dict[str, Any]
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import joblib
 
-from ..errors import InputError
+from pgms_edge.errors import InputError
 
 CHECKPOINT_MARK = "PGMS search\n"
 

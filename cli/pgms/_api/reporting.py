@@ -1,0 +1,42 @@
+"""`pgms.report`: one person's glucose figures."""
+
+from pgms_data.data import Data, bundle_at, data_of, one_person, timed_recordings
+from pgms_data.glycaemia.report import GlucoseReport, summarise
+from pgms_edge.arguments import Place, Progress, tracked
+from pgms_edge.errors import InputError
+from pgms_edge.text import units_of
+from pgms_sim.correction import for_report
+
+from .._report.folder import output_folder, write_results
+
+
+def report(
+    data: Data | Place,
+    *,
+    model: Place | None = None,
+    out: Place | None = None,
+    retrofit: bool = False,
+    days: int | None = None,
+    units: str = "mg/dL",
+    progress: Progress | None = None,
+) -> GlucoseReport:
+    """Time in ranges and the other consensus figures of one person, under `raw` and `corrected`.
+
+    The corrected values are those that the device would have shown, or with `retrofit` those in hindsight;
+    a readings.csv brings its own. `corrected` is None if there is nothing to correct with. `days` keeps the
+    last so many. `out` gets report.html and figures.json.
+    """
+    if days is not None and days < 1:
+        raise InputError("--days takes a whole number from 1")
+    shown_units, data = units_of(units), data_of(data)
+    folder = output_folder(out)
+    [(recordings, estimates, how, cautions)] = [
+        for_report(each, bundle_at(model, data), retrofit)
+        for each in tracked([one_person(timed_recordings(data))], "Correcting", progress)
+    ]
+    result, traces = summarise(recordings, estimates, how, days, cautions)
+    if folder is not None:
+        from .._report.glucose import render  # Matplotlib is slow to load
+
+        write_results(folder, result, render(recordings, traces, result, shown_units))
+    return result

@@ -1,0 +1,65 @@
+"""Writes a result's report, figures and tables into the output folder, and never over a user's own file."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from pgms_data.data import Data, was_read
+from pgms_edge.arguments import Place, log
+from pgms_edge.errors import InputError
+from pgms_edge.files import check_folder, write_atomically
+from pgms_edge.text import Units
+from pgms_sim.replay import COLUMNS, readings_csv
+from pgms_sim.study import Study
+from pgms_sim.verdict import (
+    Method,
+    StudyResult,
+    result_of,
+)
+from pgms_trainer.forecast.study import FORECAST_COLUMNS
+
+_MARKS = {
+    "forecasts.csv": ",".join(FORECAST_COLUMNS).encode(),
+    "readings.csv": ",".join(COLUMNS[: COLUMNS.index("warning")]).encode(),  # older ones end there
+    "figures.json": b'"sticks_given"|"kind": "pgms-',
+    "report.html": b"<title>PGMS",
+}
+
+
+def output_folder(out: Place | None, data: Data | None = None) -> Path | None:
+    """Refused before any long work if it holds a user's own file under one of our names."""
+    if out is None:
+        return None
+    check_folder(Path(out))
+    if data and was_read(Path(out) / "readings.csv", data):
+        raise InputError(
+            f"{Path(out) / 'readings.csv'}: is an input, and is left as it is; choose another --out"
+        )
+    for name, mark in _MARKS.items():
+        if (path := Path(out) / name).exists():
+            with path.open("rb") as file:
+                if not re.search(mark, file.read(1024)):
+                    raise InputError(f"{path}: is no PGMS result, and is left as it is; choose another --out")
+    return Path(out)
+
+
+def publish(study: Study, title: str, method: Method, folder: Path | None, units: Units) -> StudyResult:
+    result = result_of(study, method)
+    if folder is not None:
+        from .accuracy import render  # Matplotlib is slow to load
+
+        page = render(title, study, result, units)
+        write_results(folder, result, page, {"readings.csv": readings_csv(study.replays)})
+    return result
+
+
+def write_results(
+    folder: Path, result: Mapping[str, object], page: str, tables: dict[str, str] | None = None
+) -> None:
+    files = (tables or {}) | {"figures.json": json.dumps(result, indent=1) + "\n", "report.html": page}
+    for name, text in files.items():
+        write_atomically(folder / name, text.encode(errors="replace"))
+    for name in sorted(_MARKS.keys() - files.keys()):
+        if (folder / name).exists():
+            log.warning("%s: is from an earlier run, and does not belong to this report", folder / name)

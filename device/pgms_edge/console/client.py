@@ -1,0 +1,139 @@
+"""Talks to a console, on a Pi's socket or on any serial port."""
+
+import errno
+import secrets
+import socket
+import time
+from collections import deque
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+from ..errors import InputError, PgmsError
+from ..links import wires
+from ..links.wires import default_state
+from ..text import printable
+
+Fields = dict[str, str]
+
+_READ_WAIT_S = 0.1
+_ANSWER_S = 8
+_GREETING_S = 2
+_NO_ANSWER = "no PGMS console answers here"
+_LONGEST_LINE_BYTES = 1024**2
+
+
+class Disconnected(PgmsError):
+    """The console is not there, or does not answer."""
+
+
+def parse(line: str) -> Fields:
+    """A line's fields by name, and its first word under `type`."""
+    word, *fields = printable(line).split(" ")
+    return {"type": word} | {name: value for name, sign, value in (f.partition("=") for f in fields) if sign}
+
+
+def time_command() -> str:
+    """Sets a device's clock to this computer's."""
+    return f"time {datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+class Client:
+    """`place` is a state folder, a serial port or a pyserial URL. `events` fills after `watch on`."""
+
+    def __init__(self, place: str | None) -> None:
+        self.place = place or str(default_state())
+        self.events: deque[Fields] = deque(maxlen=10000)
+        self._heard = b""
+        self._lines: deque[str] = deque()
+        wires.check_url(self.place)
+        try:
+            self._wire = _open(self.place)
+        except OSError as error:
+            raise Disconnected(f"{self.place}: {_why_not(self.place, error)}") from error
+        try:
+            self._greet()
+        except BaseException:
+            self._wire.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._wire.close()
+
+    def ask(self, command: str) -> list[str]:
+        """The reply without its `ok`. The console's `error` is an InputError."""
+        return list(self.stream(command))
+
+    def stream(self, command: str) -> Iterator[str]:
+        if not command.strip() or not command.isprintable():
+            raise InputError(f"{command!r} is not a console command")
+        self._send(command.encode() + b"\r\n")
+        while (line := self._line(time.monotonic() + _ANSWER_S)) != "ok":
+            if line.startswith("error "):
+                raise InputError(line.removeprefix("error "))
+            yield line
+
+    def _greet(self) -> None:
+        """An earlier client may have left half a command or an unread reply, and a board may be starting."""
+        deadline_s = time.monotonic() + _ANSWER_S
+        while True:
+            word = secrets.token_hex(4)
+            self._send(f"\x15hello {word}\r\n".encode())
+            try:
+                while not (line := self._line(time.monotonic() + _GREETING_S)).endswith(f" word={word}"):
+                    if line.startswith(("journal", "pgms ")):
+                        deadline_s = time.monotonic() + _ANSWER_S
+                    if time.monotonic() > deadline_s:
+                        raise Disconnected(f"{self.place}: {_NO_ANSWER}")
+                break
+            except Disconnected:
+                if time.monotonic() > deadline_s:
+                    raise
+        self._line(time.monotonic() + _ANSWER_S)  # its `ok`
+        self.events.clear()
+
+    def _send(self, data: bytes) -> None:
+        try:
+            self._wire.write(data)
+        except OSError as error:
+            raise Disconnected(f"{self.place}: the connection was lost") from error
+
+    def _line(self, deadline_s: float) -> str:
+        while time.monotonic() < deadline_s:
+            while self._lines:
+                line = self._lines.popleft()
+                if not line.startswith("event "):
+                    return line
+                self.events.append(parse(line.removeprefix("event ")))
+            try:
+                *whole, self._heard = (self._heard[-_LONGEST_LINE_BYTES:] + self._wire.read()).split(b"\n")
+            except OSError as error:
+                raise Disconnected(f"{self.place}: the connection was lost") from error
+            self._lines.extend(line.decode(errors="replace").rstrip("\r") for line in whole)
+        raise Disconnected(f"{self.place}: {_NO_ANSWER}")
+
+
+def _why_not(place: str, error: OSError) -> str:
+    if isinstance(error, PermissionError) or error.errno == errno.EAGAIN:
+        return wires.cause_of(error) + "; is a monitor open?" * (error.errno == errno.EAGAIN)
+    if Path(place).is_dir():
+        return "no console here. Is `pgms run` running? Other commands can read this folder as it is"
+    return f"{wires.cause_of(error)}. Is `pgms run` running there, or a board plugged in?"
+
+
+def _open(place: str) -> wires.Wire:
+    path = Path(place) / wires.SOCKET_NAME if Path(place).is_dir() else Path(place)
+    if path == Path(place) and not path.is_socket():
+        return wires.SerialWire(place, wires.CONSOLE_BAUD, _READ_WAIT_S)
+    connection = socket.socket(socket.AF_UNIX)
+    try:
+        with wires.socket_address(path) as address:
+            connection.connect(address)
+    except OSError:
+        connection.close()
+        raise
+    return wires.SocketWire(connection, _READ_WAIT_S)

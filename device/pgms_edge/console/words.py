@@ -1,0 +1,152 @@
+"""Console fields in plain words, for the screen and for pipes."""
+
+import math
+from collections import defaultdict
+from datetime import datetime
+
+from ..text import Units
+from . import forecast_words
+from .client import Fields
+
+WANTED = {
+    "stick": "Please take a finger-stick.",
+    "repeat": "That finger-stick was far off. Wash your hands and repeat it.",
+    "time": "The clock is not trusted. Please set the time.",
+}
+WARNINGS = {
+    "low_soon": "LOW SOON: glucose may be low within about half an hour.",
+    "stuck": "SENSOR STUCK: its value has not changed for two hours. Use the meter.",
+    "stepped": "The sensor jumped or was silent, and may have shifted.",
+}
+REASONS = {
+    "stuck": "the sensor is stuck",
+    "sensor_stuck": "the sensor was stuck",
+    "warmup": "the sensor is warming up",
+    "too_wide": "too uncertain to show",
+    "distrusted": "a low finger-stick contradicts the sensor",
+    "unanchored": "no alerts until the first finger-stick",
+    "channels": "the sensor's channels are faulty",
+    "sensor_channels": "the sensor's channels were faulty",
+    "uncertain_time": "its time is uncertain",
+    "duplicate": "the same test came typed and from the meter",
+    "no_reading": "no reading at its time",
+    "meter_range": "outside the meter's range",
+    "sensor_warmup": "the sensor was warming up",
+    "sensor_lo": "the sensor said LO",
+    "sensor_hi": "the sensor said HI",
+}
+NOTICES = {
+    "sensor_unfit": "This sensor does not meet the accuracy limit.",
+    "channel_fault": "A channel is dead or saturated, so the range is wider.",
+    "sensor_calibrated": "The receiver took a calibration, so its own value counts afresh.",
+    "pairs_forgotten": "The sensor's last readings were false, so the pairs made with them are forgotten.",
+    "undone": "The last finger-stick was undone.",
+    "meal_undone": "The last meal entry was undone.",
+    "nothing_to_undo": "There is nothing to undo.",
+    "impossible_reading": "An impossible reading was ignored.",
+    "impossible_stick": "An impossible finger-stick was ignored.",
+    "old_reading": "A reading out of order was ignored.",
+    "mode_meter": "Mode: meter.",
+    "mode_sensor": "Mode: sensor.",
+}
+_OUTCOMES = {
+    "held": "not believed",
+    "confirmed": "learned as a lasting shift of the sensor",
+    "superseded": "not learned, since the sensor has changed",
+}
+# The least trend for each, in mg/dL a minute.
+_ARROWS = ((2, "↑"), (1, "↗"), (-1, "→"), (-2, "↘"), (-math.inf, "↓"))
+
+
+def number(text: str) -> float | None:
+    try:
+        return float(text) if math.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def glucose(text: str, units: Units) -> str:
+    value_mgdl = number(text)
+    return text if value_mgdl is None else units.text(value_mgdl)
+
+
+def moment(fields: Fields) -> datetime | None:
+    try:
+        return datetime.fromisoformat(fields.get("time", "")).astimezone()
+    except ValueError:
+        return None
+
+
+def trend(estimate: Fields, units: Units) -> str:
+    rate = number(estimate.get("trend", ""))
+    if rate is None:
+        return ""
+    arrow = next(arrow for least, arrow in _ARROWS if rate >= least)
+    return f"{arrow} {rate * units.per_mgdl:+z.{units.places + 1}f} a minute"
+
+
+def span(estimate: Fields, units: Units) -> str:
+    lower, upper = (glucose(estimate.get(name, ""), units) for name in ("lower", "upper"))
+    return f"{lower} to {upper}" if lower else ""
+
+
+def sentence(fields: Fields, units: Units) -> str:
+    """Empty for what needs no telling."""
+    kind, fields = fields["type"], defaultdict(str, fields)
+    if kind == "estimate":
+        value = f"{glucose(fields['value'], units)} {units.name}" if fields["value"] else "no value"
+        marks = [
+            span(fields, units),
+            trend(fields, units),
+            REASONS.get(fields["reason"], fields["reason"]),
+            fields["state"],
+        ]
+        marks += ["provisional" * (fields["provisional"] == "1"), fields["alert"].upper()]
+        marks += fields["warnings"].replace("_", " ").split(",")
+        return ", ".join([value, *filter(None, marks)])
+    if kind == "pair":
+        sensor, stick, estimate = (glucose(fields[name], units) for name in ("sensor", "stick", "estimate"))
+        return (
+            f"Finger-stick {stick}: sensor {sensor} ({fields['before_pct']} %), "
+            f"estimate {estimate} ({fields['after_pct']} %); "
+            f"{_OUTCOMES.get(fields['outcome'], fields['outcome'])}, moved {fields['shift_pct']} %."
+        )
+    if kind == "forecast":
+        return _forecast(fields, units)
+    stick, reason = glucose(fields["stick"], units), REASONS.get(fields["reason"], fields["reason"])
+    return {
+        "unpaired": f"Finger-stick {stick} recorded, not learned: {reason}.",
+        "state": f"State: {fields['new']} ({fields['cause'].replace('_', ' ')}).",
+        "alert": f"{fields['kind'].upper()} ALERT"
+        if fields["active"] == "1"
+        else f"The {fields['kind']} alert has ended.",
+        "warning": WARNINGS.get(fields["kind"], fields["kind"])
+        if fields["active"] == "1"
+        else f"The {fields['kind'].replace('_', ' ')} warning has ended.",
+        "request": WANTED.get(fields["wanted"], ""),
+        "notice": NOTICES.get(fields["code"], fields["code"]),
+        "link": f"The {fields['role']} link is {fields['health']}.",
+        "storage": f"The storage is {fields['health']}.",
+        "refused": f"Refused: {fields['message']}",
+        "done": f"Done: {fields['command']}",
+        "disconnected": "NO CONNECTION: nothing shown before is current.",
+    }.get(kind, "")
+
+
+def _forecast(fields: Fields, units: Units) -> str:
+    if fields["reason"] == "undone":
+        return ""
+    if fields["reason"]:
+        why = forecast_words.REFUSALS.get(fields["reason"], fields["reason"])
+        return f"The meal is recorded; do not enter it again. No forecast: {why}."
+    meal = f"{fields['carbs']} g and {fields['bolus']} units, from {glucose(fields['start'], units)}."
+    start_mgdl, limit_mgdl = (number(fields[name]) or 0 for name in ("start", "limit"))
+    warnings = [forecast_words.low_warning(start_mgdl, limit_mgdl, units)] * (
+        fields["low"] == "1"
+    ) + forecast_words.cautions(fields["cautions"].split(","))
+    return " ".join([meal, forecast_words.NOT_FOR_DOSING, *warnings])
+
+
+def stamped(fields: Fields, text: str, layout: str) -> str:
+    when = moment(fields)
+    return f"{when:{layout}}  {text}" if when else text

@@ -1,0 +1,1 @@
+"""Serial ports and sockets, through which the drivers reach their devices."""

@@ -1,0 +1,1 @@
+"""`pgms run`: its configuration, clock, state folder, alert outputs and main loop."""

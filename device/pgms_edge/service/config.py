@@ -1,0 +1,157 @@
+"""Reads and checks the configuration of `pgms run`. docs/raspberry-pi.md lists the keys."""
+
+import os
+import shlex
+import shutil
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pgms_device.drivers import ROLES
+
+from ..arguments import settings_of
+from ..bundle.built_in import model_folder
+from ..encoding import decode
+from ..errors import InputError
+from ..links.wires import default_state
+
+_LINK_KEYS: dict[str, tuple[type, ...]] = {
+    "driver": (str,),
+    "port": (str,),
+    "baud": (int,),
+    "poll_s": (int, float),
+}
+_KEYS: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(("state", "model", "backend", "console", "clock_file"), (str,)),
+    **dict.fromkeys(("buzzer_pin", "button_pin", "journal_mb"), (int,)),
+    **dict.fromkeys((*ROLES, "settings"), (dict,)),
+    "alert_command": (str, list),
+}
+_BOUNDS = {
+    "baud": (300, 4_000_000),
+    "poll_s": (0.01, 600),
+    "journal_mb": (1, 1000),
+    "buzzer_pin": (0, 53),
+    "button_pin": (0, 53),
+}
+_TYPE_WORDS = {str: "text in quotes", int: "a whole number", dict: "a table"}
+
+
+@dataclass(frozen=True)
+class LinkConfig:
+    role: str
+    driver: str
+    port: str
+    baud: int | None
+    poll_s: float | None
+
+
+@dataclass(frozen=True)
+class Config:
+    state: Path
+    model: Path | None
+    backend: str
+    links: list[LinkConfig]
+    settings: dict[str, int]
+    console: str | None
+    clock_file: Path | None
+    alert_command: list[str]
+    buzzer_pin: int | None
+    button_pin: int | None
+    journal_mb: int
+
+
+def load(path: Path | None, overrides: Mapping[str, Any]) -> Config:
+    """Paths in the file are relative to it. A table in `overrides` adds to the file's."""
+    values = _checked(_read(path), f"{path}: ", path.parent) if path else {}
+    for key, value in _checked({k: v for k, v in overrides.items() if v is not None}, "", Path()).items():
+        values[key] = values.get(key, {}) | value if isinstance(value, dict) else value
+    links = [_link(role, values[role], f"{path}: " if path else "") for role in ROLES if role in values]
+    if not any(link.role == "sensor" for link in links):
+        raise InputError(
+            "no sensor: give --sensor DRIVER PORT, or a [sensor] table. `pgms devices` simulates one"
+        )
+    ports = [
+        os.path.realpath(port) for port in (*(link.port for link in links), values.get("console")) if port
+    ]
+    if len(set(ports)) < len(ports):
+        raise InputError("two devices share one port; one `line` link can carry values, results and context")
+    return Config(
+        Path(values.get("state") or default_state()),
+        Path(values["model"]) if "model" in values else None,
+        values.get("backend", "onnx"),
+        links,
+        values.get("settings", {}),
+        values.get("console"),
+        Path(values["clock_file"]) if "clock_file" in values else None,
+        values.get("alert_command", []),
+        values.get("buzzer_pin"),
+        values.get("button_pin"),
+        values.get("journal_mb", 64),
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+
+
+def _checked(
+    table: Mapping[str, Any], place: str, folder: Path, keys: Mapping[str, tuple[type, ...]] = _KEYS
+) -> dict[str, Any]:
+    values = {}
+    for key, value in table.items():
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if key not in keys:
+            raise InputError(f"{place}unknown key {key!r}; choose from {', '.join(sorted(keys))}")
+        if type(value) not in keys[key] or value == "":
+            raise InputError(f"{place}{key} takes {_TYPE_WORDS[keys[key][0]]}, not {value!r}")
+        if key in _BOUNDS and not _BOUNDS[key][0] <= value <= _BOUNDS[key][1]:
+            raise InputError("{}{} takes a number from {} to {}".format(place, key, *_BOUNDS[key]))
+        values[key] = _meant(key, value, place, folder)
+    return values
+
+
+def _meant(key: str, value: Any, place: str, folder: Path) -> Any:
+    if key in ROLES:
+        return _checked(value, f"{place}[{key}] ", folder, _LINK_KEYS)
+    if key == "model":
+        return str(model_folder(Path(value).expanduser(), folder))
+    if key in ("state", "clock_file") or (key in ("port", "console") and "://" not in value):
+        return os.path.join(folder, os.path.expanduser(value))
+    if key == "backend" and value not in ("onnx", "table"):
+        raise InputError(f"{place}backend is onnx or table, not {value!r}")
+    if key == "alert_command":
+        return _command(value, place, folder)
+    if key == "settings":
+        settings_of(value, place)
+    return value
+
+
+def _command(value: str | list[Any], place: str, folder: Path) -> list[str]:
+    """Checked now, and not at the first low."""
+    try:
+        words = shlex.split(value) if isinstance(value, str) else [str(word) for word in value]
+    except ValueError as error:
+        raise InputError(f"{place}alert_command: {error}") from error
+    program = words[0] if words else ""
+    found = shutil.which(os.path.join(folder, os.path.expanduser(program)) if "/" in program else program)
+    if not found:
+        raise InputError(f"{place}alert_command: {program!r} is not a program that can be run")
+    return [found, *words[1:]]
+
+
+def _link(role: str, table: dict[str, Any], place: str) -> LinkConfig:
+    if table.get("driver") not in ROLES[role]:
+        raise InputError(
+            f"{place}the {role} driver is one of {', '.join(ROLES[role])}, not {table.get('driver')!r}"
+        )
+    if "port" not in table:
+        raise InputError(f"{place}the {role} needs a port; `pgms ports` lists them")
+    return LinkConfig(role, table["driver"], table["port"], table.get("baud"), table.get("poll_s"))

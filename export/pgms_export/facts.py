@@ -1,0 +1,70 @@
+"""Adds the cross-validated accuracy to a bundle's manifest, and lists the facts that `train` returns."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypedDict, cast
+
+from pgms_edge.bundle.bundle import Bundle
+
+from .errors import ParityError
+
+_KEPT_FIGURES = ("pairs", "mard_pct", "raw_mard_pct", "within_20_pct", "range_coverage_pct")
+_KEPT_COUNTS = ("lows", "lows_alerted", "false_low_alerts")
+_BOARD_LIMIT_POINTS = 0.2
+# With fewer, one pair at which only one of the two shows a number decides the comparison.
+_PAIRS_TO_COMPARE = 200
+
+
+class BundleFacts(TypedDict):
+    """All but `bundle`, its hash, are parts of the manifest that docs/formats.md describes."""
+
+    bundle: str
+    trained_on: dict[str, Any]
+    shared: dict[str, Any]
+    clusters: list[dict[str, Any]]
+    tracker: dict[str, float]
+    table: dict[str, Any]
+    onnx_difference: float
+    context: dict[str, Any] | None
+    front: dict[str, Any] | None
+
+
+def with_accuracy(bundle: Bundle, held_out: Mapping[str, Any] | None) -> Bundle:
+    """`held_out` is the result of a cross-validation, if the pairs were enough for one."""
+    if not (held_out and held_out["methods"]):
+        return replace(bundle, manifest=bundle.manifest | {"accuracy": None})
+    figures = held_out["methods"]["pgms"]
+    apart = abs(figures["mard_pct"] - held_out["methods"].get("pgms_onnx", figures)["mard_pct"])
+    if apart > _BOARD_LIMIT_POINTS and figures["pairs"] >= _PAIRS_TO_COMPARE:
+        raise ParityError(
+            f"on held-out pairs the board's model is {apart:.2f} MARD points from ONNX "
+            f"(limit {_BOARD_LIMIT_POINTS}); nothing was written. Choose a smoother --family"
+        )
+    accuracy = {key: figures[key] and round(figures[key], 2) for key in _KEPT_FIGURES + _KEPT_COUNTS}
+    accuracy["skill"] = held_out["skill"] and held_out["skill"]["shown"]
+    accuracy |= {"method": held_out["method"], "stick_every_h": held_out["stick_every_h"]}
+    return replace(bundle, manifest=bundle.manifest | {"accuracy": accuracy})
+
+
+def facts_of(bundle: Bundle) -> BundleFacts:
+    manifest = bundle.manifest
+    facts = {key: manifest[key] for key in ("shared", "clusters", "tracker", "table", "onnx_difference")}
+    trained_on = {key: value for key, value in manifest["trained_on"].items() if key != "fingerprints"}
+    context = manifest.get("context_study")
+    if context:
+        context = context | {key: manifest.get("context", {}).get(key) for key in ("clusters", "network")}
+    signal_model = manifest.get("front")
+    if signal_model:
+        signal_model = signal_model | {
+            "used": [signal_model["channels"][term[0]] for term in signal_model["board"]["terms"]]
+        }
+    return cast(
+        BundleFacts,
+        {
+            "bundle": bundle.hash,
+            "trained_on": trained_on,
+            **facts,
+            "context": context,
+            "front": signal_model,
+        },
+    )

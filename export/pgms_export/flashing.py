@@ -1,0 +1,163 @@
+"""`pgms.flash`: installs the firmware and a bundle on a board, and confirms that it starts."""
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypedDict
+
+from pgms_device.drivers import ROLES
+from pgms_edge.arguments import Place, Progress, log, settings_of
+from pgms_edge.bundle.bundle import Bundle, load_folder
+from pgms_edge.console.client import Client, Disconnected, parse, time_command
+from pgms_edge.errors import InputError, PgmsError
+from pgms_edge.files import check_folder, write_atomically
+from pgms_edge.links import usb
+from pgms_edge.text import NO_SKILL, units_of
+
+from . import board_file, firmware, installer
+
+_START_UP_S = 90
+# Simulated time stands still until the meter is polled.
+_VIRTUAL_POLL_MS = 500
+
+
+class Flashed(TypedDict, total=False):
+    """The first five keys are always there. Then comes `out`, or else the rest, as the board reports them."""
+
+    bundle: str
+    forecaster: bool
+    chip: str
+    drivers: dict[str, str]
+    units: str
+    out: str
+    port: str
+    micropython: str
+    state: str
+    storage: str
+    missing: list[str]
+
+
+def flash(
+    *,
+    model: Place | None = None,
+    port: Place | None = None,
+    out: Place | None = None,
+    board: Place | None = None,
+    meter: str | None = None,
+    units: str | None = None,
+    settings: Mapping[str, int] | None = None,
+    progress: Progress | None = None,
+) -> Flashed:
+    """Install on the MicroPython board at `port`, set its clock, and confirm that it answers.
+
+    `board` is pico, esp32 or a board file; `meter` is a driver or none; `units` is for the display.
+    Where one of those is not given, the board keeps what it has. With `out`, the files are written
+    there instead.
+    """
+    settings_of(settings)
+    if meter not in (None, "none", *ROLES["meter"]):
+        raise InputError(f"the meter is one of {', '.join(ROLES['meter'])} or none, not {meter!r}")
+    if out is not None and (port is not None or settings):
+        raise InputError("--out writes files, so it takes no port and no settings")
+    bundle, forecaster = load_folder(None if model is None else Path(model))
+    if bundle and bundle.shows_no_skill:
+        log.warning(NO_SKILL)
+    given: dict[str, Any] = {"utc_offset_s": time.localtime().tm_gmtoff}
+    given |= {"forecaster": forecaster.manifest["board"]} if forecaster else {}
+    given |= {"wiring": board_file.load(os.fspath(board))} if board else {}
+    given |= {"units": units_of(units).name} if units else {}
+    given |= {"drivers": {"sensor": "line"} | ({} if meter == "none" else {"meter": meter})} if meter else {}
+    if out is not None:
+        return _write(Path(out), bundle, _choices({}, given, "pico"))
+    place = _only_board() if port is None else os.fspath(port)
+    with installer.connected(place) as link:
+        before = link.installed_config()
+        # The virtual board, on the unix port, is wired as a Pico.
+        platform = "rp2" if link.platform in ("linux", "darwin") else link.platform
+        if platform not in board_file.PLATFORMS:
+            raise InputError(f"{place}: has MicroPython for {platform}; PGMS knows the Pico and the ESP32")
+        name, chip = board_file.PLATFORMS[platform]
+        choices = _choices(before, given, name)
+        if choices["wiring"]["chip"] != chip:
+            raise InputError(
+                f"the board file is for the {choices['wiring']['chip']}, and {place} has the {chip}"
+            )
+        if platform != link.platform:
+            choices["poll_ms"] = _VIRTUAL_POLL_MS
+        if bundle is None and before.get("model"):
+            log.warning("No bundle was given with --model, so the starter replaces the board's")
+        if forecaster is None and before.get("forecaster"):
+            log.warning("No forecaster was given with --model, so the board loses its own")
+        log.info("MicroPython %s on %s", link.version, place)
+        link.install(
+            firmware.slot_files(bundle, choices), lambda *steps: progress and progress("Copying", *steps)
+        )
+        if link.replaces_users_main:
+            log.warning("Your own main.py is kept on the board as %s", installer.USERS_MAIN)
+    status = _confirm(place, bundle, settings or {}, link.old_slot, platform != link.platform)
+    return _facts(bundle, choices) | {"port": place, "micropython": link.version, **status}
+
+
+def _choices(installed: dict[str, Any], given: dict[str, Any], board: str) -> dict[str, Any]:
+    defaults = {"wiring": board_file.load(board), "units": "mg/dL", "drivers": {"sensor": "line"}}
+    return {key: installed.get(key, value) for key, value in defaults.items()} | given
+
+
+def _only_board() -> str:
+    from serial.tools.list_ports import comports
+
+    found = [each.device for each in comports() if usb.is_board(each.vid, each.pid)]
+    if not found:
+        cause = "no MicroPython board found. Give --port if it has a USB serial adapter, as an ESP32 does"
+        raise InputError(f"{cause}. If it has no MicroPython yet: {installer.GET_MICROPYTHON}")
+    if len(found) > 1:
+        raise InputError(f"several boards found ({', '.join(found)}); choose one with --port")
+    return found[0]
+
+
+def _write(folder: Path, bundle: Bundle | None, choices: dict[str, Any]) -> Flashed:
+    check_folder(folder)
+    main = folder / "main.py"
+    if main.exists() and not main.read_bytes().startswith(firmware.MARK.encode()):
+        raise InputError(f"{main}: is not ours, and is left as it is; choose another --out")
+    for name, data in firmware.slot_files(bundle, choices).items():
+        write_atomically(folder / firmware.SLOTS[0].lstrip("/") / name, data)
+    write_atomically(main, firmware.loader(firmware.SLOTS[0]))
+    return _facts(bundle, choices) | {"out": str(folder)}
+
+
+def _facts(bundle: Bundle | None, choices: dict[str, Any]) -> Flashed:
+    facts: Flashed = {
+        "chip": choices["wiring"]["chip"],
+        "drivers": choices["drivers"],
+        "units": choices["units"],
+    }
+    return {"bundle": bundle.hash if bundle else "starter", "forecaster": "forecaster" in choices, **facts}
+
+
+def _confirm(
+    place: str, bundle: Bundle | None, settings: Mapping[str, int], old_slot: str | None, virtual: bool
+) -> Flashed:
+    log.info("Restarting")
+    deadline_s = time.monotonic() + _START_UP_S
+    while time.monotonic() < deadline_s:
+        time.sleep(1)  # the port vanishes and comes back
+        with suppress(Disconnected), Client(place) as client:
+            # Simulated time runs ahead of this computer's.
+            if not (virtual and parse(client.ask("time")[0])["trusted"] == "1"):
+                client.ask(time_command())
+            for name, value in settings.items():
+                client.ask(f"set {name} {value}")
+            status = parse(client.ask("status")[0])
+            if not (bundle.hash if bundle else "starter").startswith(status["bundle"]):
+                raise PgmsError(f"{place}: another version answers; is there a PGMS in boot.py?")
+            missing = list(filter(None, status["missing"].split(",")))
+            return {"state": status["state"], "storage": status["storage"], "missing": missing}
+    if old_slot:
+        with installer.connected(place) as link:
+            link.switch_to(old_slot)
+    raise PgmsError(
+        f"{place}: the new firmware does not answer" + "; the old version is back" * bool(old_slot)
+    )

@@ -1,0 +1,111 @@
+"""Gives a recording its corrected values: those that the device would have shown, or those in hindsight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pgms_data.recording import Floats, Recording, Series
+from pgms_data.schedule import on_schedule
+from pgms_device.glucose import HI
+from pgms_device.settings import Settings
+from pgms_edge.bundle.bundle import Bundle
+from pgms_edge.text import count
+from pgms_trainer.retrofit.run import Run
+
+from .match import Match, journal_cautions, match
+from .replay import Replay, in_process, replay_journal
+from .study import Study
+
+_MUCH = 0.25
+
+
+def live(matched: Match) -> list[Replay]:
+    """With every finger-stick given; a journal as it happened."""
+    model, study = matched.model(), Study(Settings(), 0)
+    return [
+        replay_journal(each, model, {}, in_process) if each.journal else study.play(each, model)
+        for each in matched.recordings
+    ]
+
+
+def settled(played: Replay) -> Recording:
+    """With the device's values for its readings, but none that was provisional or withheld."""
+    shown = Series(played.recording.sensor.time_s, played.estimate_mgdl)
+    kept = shown.rows(~played.provisional & ~np.isnan(shown.mgdl))
+    return replace(played.recording, sensor=kept, ceiling_mgdl=HI)
+
+
+def needs_correcting(recording: Recording, corrected: bool) -> bool:
+    return corrected or recording.from_device or bool(len(recording.channels) or len(recording.estimates))
+
+
+def as_shown(recordings: list[Recording], bundle: Bundle | None, corrected: bool) -> list[Recording]:
+    """Journals, raw signals and our own results as the device showed them; the others too if `corrected`."""
+    return [
+        settled(live(match(bundle, [each]))[0]) if needs_correcting(each, corrected) else each
+        for each in recordings
+    ]
+
+
+def in_hindsight(run: Run, method: str) -> Replay:
+    each, count = run.corrected(method), len(run.recording.sensor)
+    numbers = each.estimate_mgdl, each.lower_mgdl, each.upper_mgdl
+    return Replay(
+        run.recording,
+        np.full(count, "retrofit"),
+        *numbers,
+        each.alert,
+        run.given,
+        np.zeros(count, dtype=bool),
+        run.warning,
+    )
+
+
+def settings_for(recording: Recording, changes: dict[str, int]) -> Settings:
+    """A journal's last ones, or the defaults."""
+    records = recording.journal.records if recording.journal else []
+    settings = Settings()
+    for record in records:
+        if record[0] in ("start", "set"):
+            settings.values.update(
+                record[3]["device"]["settings"] if record[0] == "start" else {record[2]: record[3]}
+            )
+    settings.values.update(changes)
+    return settings
+
+
+def for_report(
+    recordings: list[Recording], bundle: Bundle | None, retrofit: bool
+) -> tuple[list[Recording], list[Floats], str | None, list[str]]:
+    """The recordings as glucose values, the estimate at each reading, and how that was made."""
+    if bundle is None and not retrofit and any(len(each.estimates) for each in recordings):
+        return recordings, list(map(_own_estimates, recordings)), "as the file gives them", []
+    matched = match(bundle, recordings)
+    pairs = sum(len(each.pairs) for each in recordings)
+    if not (pairs or matched.bundle or matched.raw):
+        return recordings, [], None, ["No finger-stick pairs with a reading, so nothing is corrected."]
+    how, cautions = f"with {matched.title} and {count(pairs, 'finger-stick')}", matched.cautions()
+    if not retrofit:
+        played, how = live(matched), f"as the device would have shown them, {how}"
+        cautions += journal_cautions(recordings, matched.bundle)
+        if (share := np.concatenate([each.provisional for each in played]).mean()) >= _MUCH:
+            cautions.append(
+                f"{100 * share:.0f} % of the corrected values are provisional: the finger-sticks are few, or "
+                "doubted. Trust them less; --retrofit judges each finger-stick by all the others."
+            )
+    else:
+        own = matched.model()
+        runs = [
+            Run(each, on_schedule(each.sticks.time_s, 0), own, settings_for(each, {}))
+            for each in matched.recordings
+        ]
+        played, how = [in_hindsight(run, "smoother") for run in runs], f"in hindsight, {how}"
+        cautions += [f"{run.recording.name}: {each}." for run in runs for each in run.remarks("smoother")]
+    return [each.recording for each in played], [each.estimate_mgdl for each in played], how, cautions
+
+
+def _own_estimates(recording: Recording) -> Floats:
+    mgdl, known = np.full(len(recording.sensor), np.nan), recording.estimates
+    _, rows, own = np.intersect1d(recording.sensor.time_s, known.time_s, return_indices=True)
+    mgdl[rows] = known.mgdl[own]
+    return mgdl

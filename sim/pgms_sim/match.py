@@ -1,0 +1,77 @@
+"""Checks that a bundle suits some recordings, and says what the user should know of that match."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pgms_data.recording import Recording
+from pgms_device.model import loader
+from pgms_device.model.model import Model
+from pgms_edge.bundle.bundle import Bundle
+from pgms_edge.errors import InputError
+from pgms_edge.text import NO_SKILL
+from pgms_trainer.raw_signal.anchoring import in_order, raw_starter_spec
+
+
+@dataclass(frozen=True)
+class Match:
+    """A bundle, or None for the starter, with recordings that it can run on."""
+
+    bundle: Bundle | None
+    recordings: list[Recording]
+
+    @property
+    def raw(self) -> bool:
+        return bool(len(self.recordings[0].channels))
+
+    @property
+    def title(self) -> str:
+        return "the starter" if self.bundle is None else f"bundle {self.bundle.hash[:12]}"
+
+    def compact(self) -> tuple[dict[str, Any] | None, bytes]:
+        if self.bundle:
+            return self.bundle.compact(), self.bundle.table
+        return raw_starter_spec() if self.raw else None, b""
+
+    def model(self, backend: str = "table") -> Model:
+        return self.bundle.model(backend) if self.bundle else loader.load(*self.compact())
+
+    def seen_in_training(self) -> list[str]:
+        marks = set(self.bundle.manifest["trained_on"]["fingerprints"]) if self.bundle else set()
+        return sorted({each.person for each in self.recordings if each.fingerprints() & marks})
+
+    def cautions(self) -> list[str]:
+        cautions = []
+        if seen := self.seen_in_training():
+            who = f"Person {seen[0]} was" if len(seen) == 1 else f"{len(seen)} of these people were"
+            cautions.append(f"{who} in the bundle's training data. The evaluate command holds people out.")
+        synthetic = self.bundle and self.bundle.manifest["trained_on"]["synthetic"]
+        if synthetic and not all(each.synthetic for each in self.recordings):
+            cautions.append("The bundle was trained on synthetic data, and does not describe a real sensor.")
+        return cautions + [NO_SKILL] * bool(self.bundle and self.bundle.shows_no_skill)
+
+
+def journal_cautions(recordings: list[Recording], bundle: Bundle | None) -> list[str]:
+    recorded = {name for each in recordings if each.journal for name in each.journal.bundles}
+    names = ", ".join(sorted(name[:12] for name in recorded - {bundle.hash if bundle else "starter"}))
+    return [
+        f"The journal was recorded with {names}, so the device showed other estimates; see --model."
+    ] * bool(names)
+
+
+def match(bundle: Bundle | None, recordings: list[Recording]) -> Match:
+    first, signal_model = recordings[0], bundle and bundle.manifest.get("front")
+    if signal_model and not len(first.channels):
+        raise InputError(f"{first.name}: holds glucose values, and the bundle is for raw signals; see --raw")
+    if (
+        len(first.channels)
+        and not signal_model
+        and (bundle or max(len(each.channels.names) for each in recordings) > 1)
+    ):
+        cause = "the bundle is for glucose values" if bundle else "the starter takes only one"
+        raise InputError(
+            f"{first.name}: holds raw channels, and {cause}; `pgms train` makes a bundle for them"
+        )
+    return Match(
+        bundle,
+        [in_order(each, signal_model["channels"]) for each in recordings] if signal_model else recordings,
+    )

@@ -1,0 +1,75 @@
+"""Puts a finished study into its public result, with the cautions that its figures call for."""
+
+from collections.abc import Iterator
+from typing import NotRequired, TypedDict
+
+from pgms_edge.text import SYNTHETIC
+from pgms_trainer.accuracy.figures import Figures
+from pgms_trainer.accuracy.skill import Skill
+
+from .study import Study, Summary
+
+_ENOUGH_PAIRS = 30
+_LEAST_COVERAGE_PCT = 80
+_PAIRS_TO_DOUBT_A_SENSOR = 10
+_LEAST_GAIN_POINTS = 0.1
+
+
+class Method(TypedDict):
+    """How a study was made, in words. The optional keys belong to a replay."""
+
+    method: str
+    bundle: NotRequired[str | None]
+    seen_in_training: NotRequired[list[str]]
+    runtime: NotRequired[str]
+    as_journalled: NotRequired[bool]
+    cautions: list[str]
+
+
+class StudyResult(Summary, Method):
+    settings: dict[str, int]
+
+
+def result_of(study: Study, method: Method) -> StudyResult:
+    result: StudyResult = {**study.summary(), **method, "settings": study.settings.values}
+    result["cautions"] = [*_cautions(result), *method["cautions"]]
+    return result
+
+
+def _beaten(skill: Skill, ours: Figures) -> bool:
+    return bool(skill["gain_points"] <= 0 and ours["pairs"] >= _PAIRS_TO_DOUBT_A_SENSOR)
+
+
+def _cautions(result: Summary) -> Iterator[str]:
+    if result["synthetic"]:
+        yield SYNTHETIC
+    if not result["timed"]:
+        yield "With no times, no person's own error can be learned or taken out, so a curve may pull lows up."
+    if not result["methods"]:
+        return
+    raw, ours = result["methods"]["raw"], result["methods"]["pgms"]
+    if ours["pairs"] < _ENOUGH_PAIRS:
+        yield "With so few pairs, these figures are rough."
+    if (skill := result["skill"]) and not skill["shown"] and (result["raw_channels"] or _beaten(skill, ours)):
+        control = result["methods"][skill["control"]]
+        yield (
+            f"This sensor shows no skill{' that these pairs can prove' if skill['gain_points'] > 0 else ''}: "
+            f"MARD is {ours['mard_pct']:.1f} % with it, and {control['mard_pct']:.1f} % without it."
+        )
+    if ours["mard_pct"] > raw["mard_pct"]:
+        yield "PGMS did not improve this sensor: the raw values were closer to the finger-sticks."
+    if ours["lows_alerted"] < raw["lows_alerted"]:
+        yield "PGMS alerted on fewer lows than the raw sensor would have."
+    if ours["pairs"] >= _ENOUGH_PAIRS and (ours["range_coverage_pct"] or 0) < _LEAST_COVERAGE_PCT:
+        yield "The 90 % range held too few finger-sticks: do not rely on it for this sensor."
+
+
+def why_no_better(present: Figures, personal: Figures) -> str:
+    """Why a personal bundle should not replace the present one; empty if it should."""
+    if personal["mard_pct"] > present["mard_pct"] - _LEAST_GAIN_POINTS:
+        return f"it is not {_LEAST_GAIN_POINTS} MARD points closer to the latest pairs"
+    if personal["lows_alerted"] < present["lows_alerted"]:
+        return "it alerts on fewer of the latest lows"
+    if (personal["range_coverage_pct"] or 0) < min(present["range_coverage_pct"] or 0, _LEAST_COVERAGE_PCT):
+        return "its range holds too few of the latest pairs"
+    return ""

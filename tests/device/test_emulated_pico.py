@@ -1,0 +1,74 @@
+"""The real Pico image: single floats, 31-bit integers and the real `machine` module."""
+
+import math
+import os
+import time
+from pathlib import Path
+
+import pytest
+import serial
+
+from emulated_pico import EmulatedPico
+from pgms_device.core.device import Device
+from pgms_device.dates import to_iso
+from pgms_device.drivers.line import frame
+from pgms_device.events import Meal
+from pgms_device.glucose import to_text
+from pgms_device.settings import Settings
+from pgms_edge.bundle.bundle import load, load_folder
+from pgms_edge.console.client import Client, parse
+from pgms_sim import feed
+from pgms_sim.replay import replay, script
+from support import one_recording, run_pgms, shared, status_of, wait_for
+
+IMAGE = os.environ.get("PGMS_PICO_UF2")
+pytestmark = pytest.mark.skipif(
+    not IMAGE, reason="needs PGMS_PICO_UF2, the path of the Pico's MicroPython image"
+)
+
+
+def test_a_real_recording_gives_the_states_alerts_and_estimates_of_cpython(forecasting_bundle, tmp_path):
+    bundle = forecasting_bundle
+    recording = one_recording(shared("shanghai/Shanghai_T1DM/1001_0_20210730.xlsx"))
+    expected = replay(recording, load(bundle).model(), Settings(), 43200)
+    forecaster = load_folder(bundle)[1].forecaster("onnx")
+    desktop, apart_mgdl, meal = Device(load(bundle).model(), None, forecaster), [], {"carbs": 50, "bolus": 4}
+    # The flash sets the clock to today, so the recording is moved to after that.
+    shift_s = 40 * 365 * 86400
+    with EmulatedPico(Path(IMAGE), tmp_path) as pico, serial.Serial(str(pico.sensor), timeout=60) as sensor:
+        run_pgms("flash", "--port", pico.port)
+        assert "without: ds3231." in run_pgms("flash", "--port", pico.port, "--model", bundle).stdout
+        with Client(str(pico.port)) as console:
+            console.ask(f"time {to_iso(int(recording.sensor.time_s[0]) + shift_s)}")
+            console.ask("watch on")
+            for number, (time_s, kind, value_mgdl) in enumerate(script(recording, 43200)):
+                if kind == feed.READING:
+                    console.ask(f"time {to_iso(time_s + shift_s)}")
+                list(feed.feed(desktop, [(time_s, kind, value_mgdl)]))
+                if kind == feed.WITHHOLD:
+                    ours = desktop.handle(Meal(time_s, meal, time.localtime().tm_gmtoff))[-1].points_deci
+                    theirs = [
+                        parse(line) for line in console.ask("meal 50 bolus=4") if line.startswith("ahead")
+                    ]
+                    apart_mgdl += [
+                        abs(float(a["value"]) - b[0] / 10) for a, b in zip(theirs, ours, strict=True)
+                    ]
+                else:
+                    sensor.write(frame(f"{'SM'[kind]},{number},0,{to_text(value_mgdl)}"))
+                    assert sensor.readline() == frame(f"A,{number}")
+            before = parse(console.ask("status")[0])
+            shown = [event for event in console.events if event["type"] == "estimate"]
+        assert [each["state"] for each in shown] == expected.state.tolist()
+        assert [each["alert"] for each in shown] == expected.alert.tolist()
+        differences_mgdl = [
+            abs(float(a["value"]) - b) for a, b in zip(shown, expected.estimate_mgdl, strict=True)
+        ]
+        print(f"{len(shown)} readings; largest difference {max(differences_mgdl):.1f} mg/dL")
+        assert not math.isnan(sum(differences_mgdl)) and max(differences_mgdl) <= 1 and any(pico.pixels)
+        print(f"{len(apart_mgdl) // 36} forecasts; largest difference {max(apart_mgdl):.1f} mg/dL")
+        assert max(apart_mgdl) <= 2
+        pico.cycle_power()
+        after = wait_for(
+            lambda: (status := status_of(pico.port)["status"])["wanted"] == "time" and status, 180
+        )
+        assert (after["state"], after["pairs"]) == (before["state"], before["pairs"])

@@ -1,0 +1,41 @@
+import sys
+
+from bench import Bench
+from pgms_edge.service.alert_outputs import AlertCommand
+from support import wait_for
+
+
+def test_the_end_of_a_low_is_told_only_when_a_reading_shows_it(tmp_path):
+    log = tmp_path / "told"
+    script = "import os, sys; open(sys.argv[1], 'a').write('%(PGMS_ALERT)s %(PGMS_ACTIVE)s\\n' % os.environ)"
+    bench, command = Bench(), AlertCommand([sys.executable, "-c", script, str(log)])
+
+    def told_next(*lines):
+        command.step(bench.station)
+        wait_for(lambda: sorted(log.read_text().splitlines()) == sorted(lines))
+        log.unlink()
+
+    bench.wear(45)
+    told_next("low 1")
+    bench.clock.time_s += 5 * 3600
+    bench.station.step(0)
+    assert bench.device.alerts == ["stale"]
+    told_next("stale 1")
+    bench.wear(150)
+    told_next("low 0", "stale 0")
+
+
+def test_the_early_warning_is_told(tmp_path):
+    log = tmp_path / "told"
+    script = "import os, sys; open(sys.argv[1], 'w').write('%(PGMS_ALERT)s %(PGMS_WARNINGS)s' % os.environ)"
+    bench = Bench().calibrate(120, 120)
+    for sensor_mgdl in (112, 104, 96, 88):
+        bench.wear(sensor_mgdl)
+    AlertCommand([sys.executable, "-c", script, str(log)]).step(bench.station)
+    assert wait_for(log.read_text) == "low_soon low_soon"
+
+
+def test_a_command_that_fails_is_reported(caplog):
+    bench, command = Bench(), AlertCommand([sys.executable, "-c", "raise SystemExit(3)"])
+    bench.wear(45)
+    assert wait_for(lambda: command.step(bench.station) or "failed with status 3" in caplog.text)

@@ -1,0 +1,31 @@
+import shutil
+
+import pytest
+
+import pgms
+from pgms_edge.bundle.built_in import FOLDER, SUITS
+from pgms_edge.bundle.bundle import load, load_folder
+from pgms_export.packing import embedding_rows
+from support import run_pgms, shared
+
+
+@pytest.mark.parametrize("name", SUITS)
+def test_each_has_a_forecaster_holds_no_rows_and_is_credited(name):
+    bundle, forecaster = load_folder(FOLDER / name)
+    assert forecaster and not embedding_rows(bundle)
+    assert f"`{name}`" in (FOLDER / "CREDITS.md").read_text()
+
+
+def test_a_folder_of_the_same_name_wins(bundle, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = pgms.virtual(days=1)
+    assert pgms.simulate(data, model="libre")["bundle"] == load(FOLDER / "libre").hash
+    shutil.copytree(bundle, "libre")
+    assert pgms.simulate(data, model="libre")["bundle"] == load(bundle).hash
+
+
+@pytest.mark.parametrize(
+    ("name", "model"), [("libre_desktop_mmol.txt", "libre"), ("ipro2_utf16_isig.csv", "self-calibrating")]
+)
+def test_a_format_points_to_its_model(name, model, tmp_path):
+    assert f"--model {model}" in run_pgms("simulate", shared("exports") / name, cwd=tmp_path).stderr

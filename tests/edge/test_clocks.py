@@ -1,0 +1,38 @@
+import time
+
+import pytest
+
+import pgms
+from pgms_edge.service import clocks
+
+
+@pytest.fixture
+def system(monkeypatch):
+    """A Pi that woke at the time of its shutdown, with no network yet."""
+    facts = {"time_s": 1736146800.0, "synchronised": False}
+    monkeypatch.setattr(clocks.time, "time", lambda: facts["time_s"])
+    monkeypatch.setattr(clocks, "_has_no_clock_of_its_own", lambda: True)
+    monkeypatch.setattr(clocks, "_is_synchronised", lambda: facts["synchronised"])
+    return facts
+
+
+def test_a_pi_without_a_clock_chip_is_unset_until_ntp_sets_it(system):
+    clock = clocks.SystemClock()
+    assert clock.now_s() == system["time_s"] and not clock.is_set
+    system.update(time_s=system["time_s"] + 9000, synchronised=True)
+    assert clock.now_s() == system["time_s"] and clock.is_set
+
+
+def test_a_typed_time_holds_until_the_system_clock_is_set(system):
+    clock, true_s = clocks.SystemClock(), int(system["time_s"]) + 9000
+    clock.set(true_s)
+    assert (clock.now_s(), clock.is_set) == (true_s, True)
+    system["time_s"] = true_s + 3
+    assert clock.now_s() == true_s + 3
+
+
+def test_simulated_time_runs_on_when_the_simulator_is_gone(tmp_path):
+    with pytest.raises(pgms.InputError, match="start `pgms devices` first"):
+        clocks.FileClock(tmp_path / "clock")
+    (tmp_path / "clock").write_text(f"1000 {int(time.time()) - 3600}")
+    assert clocks.FileClock(tmp_path / "clock").now_s() > 4500

@@ -1,0 +1,79 @@
+"""What users have stored must open in every later version. Files in stored/ are never changed, only added.
+
+They were made from virtual people. expected.json holds what the device showed when they were written.
+The first were written by a tracker with one filter, whose estimates today's mixture matches within 1 mg/dL.
+"""
+
+import csv
+import json
+import shutil
+
+import pytest
+
+import pgms
+from bench import Bench, HandClock
+from pgms_edge.bundle.bundle import load_folder
+from pgms_edge.console.client import parse
+from pgms_edge.service import config
+from pgms_edge.service.state_folder import SyncedFolder
+from pgms_export import board_file
+from support import ROOT, one_recording
+
+
+@pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+@pytest.fixture
+def expected(stored):
+    return json.loads((stored / "expected.json").read_text())
+
+
+@pytest.fixture
+def near_mgdl(expected):
+    return expected.get("near_mgdl", 1.0)
+
+
+@pytest.mark.parametrize("backend", ["table", "onnx"])
+@pytest.mark.parametrize("journal", ["pulled.journal", "state"])
+def test_a_journal_and_its_bundle_give_what_the_device_showed(stored, expected, near_mgdl, journal, backend):
+    pgms.simulate(stored / journal, model=stored / "model", backend=backend, out=stored / "run")
+    with (stored / "run" / "readings.csv").open() as file:
+        estimates_mgdl = [float(row["estimate"]) for row in csv.DictReader(file)]
+    assert estimates_mgdl == pytest.approx(expected["estimates"][backend], abs=near_mgdl)
+    recording = one_recording(stored / journal)
+    assert (len(recording.sticks), len(recording.diary), len(recording.context)) == (8, 2, 12)
+
+
+def test_a_device_resumes_from_its_state(stored, expected, near_mgdl):
+    bundle, forecaster = load_folder(stored / "model")
+    bench = Bench(
+        SyncedFolder(str(stored / "state")),
+        HandClock(expected["time_s"]),
+        bundle.model(),
+        forecaster=forecaster.forecaster("onnx"),
+    )
+    assert (bench.device.sensor.session.progress.state, bench.device.settings["high_mgdl"]) == (
+        expected["state"],
+        220,
+    )
+    assert bench.device.estimate.value_mgdl == pytest.approx(
+        expected["estimates"]["table"][-1], abs=near_mgdl
+    )
+    curve_mgdl = [float(parse(line)["value"]) for line in bench.type("forecast")[1:-1]]
+    assert curve_mgdl == pytest.approx(expected["forecast"], abs=near_mgdl)
+
+
+def test_a_bundle_for_raw_channels_runs(stored):
+    result = pgms.simulate(
+        pgms.virtual(sensor="multisensor", days=1), model=stored / "channels", backend="onnx"
+    )
+    assert result["methods"]["pgms"]["pairs"] > 5
+
+
+def test_settings_and_board_files_open(stored):
+    loaded = config.load(stored / "pgms.toml", {})
+    assert [link.driver for link in loaded.links] == ["line", "contour", "bioharness"]
+    assert (loaded.settings, loaded.buzzer_pin, loaded.model) == ({"high_mgdl": 220}, 18, stored / "model")
+    assert board_file.load(str(stored / "board.toml"))["sensor"]["uart"] == 1

@@ -1,0 +1,1 @@
+"""Recordings: reading, writing and summing them up. Internal; the public API is `pgms`."""

@@ -1,0 +1,180 @@
+"""`pgms.read` and its `Data`, and checks that a command has the kind of recordings that it needs."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pgms_device.model.context import FOODS
+from pgms_edge.arguments import Place, log, zone_of
+from pgms_edge.bundle.built_in import suggestion
+from pgms_edge.bundle.bundle import Bundle, load_folder
+from pgms_edge.errors import InputError
+from pgms_edge.text import count, units_of
+
+from . import readers
+from .recording import Recording
+
+_NOTES_LOGGED = 5
+_NAMES_SHOWN = 12
+
+
+class Data:
+    """Recordings in memory, from `read` or `virtual`. `notes` lists all that was left out, and why."""
+
+    def __init__(self, recordings: list[Recording], notes: list[str]) -> None:
+        self._recordings = recordings
+        self._files: set[Path] = set()
+        self._formats: list[str] = []
+        self.notes = notes
+
+
+def read(
+    *paths: Place,
+    tz: str | None = None,
+    date_order: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    file_units: str | None = None,
+    raw: bool = False,
+    person: str | None = None,
+) -> Data:
+    """Read files and folders. A meter's, a strap's or a diary's file joins the sensor's by time.
+
+    `tz` is the zone of times that have none; `date_order` is dmy or mdy; `file_units` is the unit of
+    headings that give none. `columns` gives an unknown table's heading for each of our names, as in
+    {"sensor": "Glucose"}. `raw` takes the uncalibrated signal. `person` keeps that person alone.
+    """
+    if date_order not in (None, "dmy", "mdy"):
+        raise InputError(f"the date order must be dmy or mdy, not {date_order!r}")
+    if not paths:
+        raise InputError("no file or folder was given")
+    for name in columns or {}:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+            raise InputError(
+                f"{name!r} is no column name; give time, date, sensor, reference or another of ours"
+            )
+    to_mgdl = None if file_units is None else 1 / units_of(file_units).per_mgdl
+    options = readers.ReadOptions(zone_of(tz), date_order, dict(columns or {}), to_mgdl, raw)
+    dataset = readers.read([Path(path) for path in paths], options)
+    if person is not None:
+        people = sorted({each.person for each in dataset.recordings})
+        if person not in people:
+            raise InputError(f"the data holds no person {person!r}; it has {some(people)}")
+        dataset.recordings = [each for each in dataset.recordings if each.person == person]
+    _log_read(dataset)
+    data = Data(dataset.recordings, dataset.notes.faults + dataset.notes.remarks)
+    data._files, data._formats = dataset.files, list(dataset.formats)
+    return data
+
+
+def data_of(data: Data | Place) -> Data:
+    return data if isinstance(data, Data) else read(data)
+
+
+def formats_of(data: Data) -> list[str]:
+    """Those of the files that glucose values were read from; none for raw signals."""
+    return [] if any(len(each.channels) for each in data._recordings) else data._formats
+
+
+def was_read(path: Path, data: Data) -> bool:
+    return path.resolve() in data._files
+
+
+def parts_of(data: Data | Place) -> list[Recording]:
+    """Also those of a meter or a diary alone."""
+    return data_of(data)._recordings
+
+
+def recordings_of(data: Data | Place) -> list[Recording]:
+    recordings = parts_of(data)
+    if not len(recordings[0].sensor):
+        raise InputError(f"{recordings[0].name}: holds no sensor readings; give the sensor's file with it")
+    if len({bool(len(each.channels)) for each in recordings}) > 1:
+        raw = next(each for each in recordings if len(each.channels))
+        raise InputError(
+            f"{raw.name}: holds raw channels and others hold glucose values; give one kind at a time"
+        )
+    return recordings
+
+
+def glucose_recordings(data: Data | Place) -> list[Recording]:
+    recordings = recordings_of(data)
+    if raw := next((each for each in recordings if len(each.channels)), None):
+        raise InputError(f"{raw.name}: holds raw signals, and this needs glucose values")
+    return recordings
+
+
+def timed_recordings(data: Data | Place) -> list[Recording]:
+    recordings = recordings_of(data)
+    if not recordings[0].timed:
+        raise InputError(f"{recordings[0].name}: holds pairs without times, and this needs a recording")
+    return recordings
+
+
+def one_person(recordings: list[Recording]) -> list[Recording]:
+    """In time order. Files that name no person are taken for the same one."""
+    people = sorted({each.person for each in recordings if each.person_stated})
+    if len(people) > 1:
+        raise InputError(f"the data holds {len(people)} people; choose one with --person, of {some(people)}")
+    if len({each.person for each in recordings}) > 1:
+        log.warning("These files name no person, and are taken as one person's; --person picks one file")
+    ordered = sorted(recordings, key=lambda each: int(each.sensor.time_s[0]))
+    person = people[0] if people else ordered[0].person
+    return [replace(each, person=person) for each in ordered]
+
+
+def some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMES_SHOWN]) + (" and more" if len(names) > _NAMES_SHOWN else "")
+
+
+def _log_read(dataset: readers.Dataset) -> None:
+    recordings = dataset.recordings
+    sticks, pairs = sum(len(each.sticks) for each in recordings), sum(len(each.pairs) for each in recordings)
+    log.info(
+        "Read %s of %s (%s): %s, %s, %s%s",
+        count(len(recordings), "recording"),
+        count(len({each.person for each in recordings}), "person", "people"),
+        ", ".join(dataset.formats),
+        count(sum(len(each.sensor) for each in recordings), "reading"),
+        count(sticks, "finger-stick"),
+        count(pairs, "pair"),
+        "".join(f", {extra}" for extra in _extras(recordings)),
+    )
+    if not sticks and "PGMS" in dataset.formats:
+        log.info("Finger-sticks go in a column named reference")
+    if sticks > pairs and len(recordings[0].sensor):
+        log.info(
+            "Cannot be scored: %s (LO, HI, or no reading just before)", count(sticks - pairs, "finger-stick")
+        )
+    if dataset.skipped:
+        names = ", ".join(name for name, _ in Counter(path.name for path in dataset.skipped).most_common(3))
+        log.info("Skipped %s with no recording, such as %s", count(len(dataset.skipped), "file"), names)
+    for notes, say in ((dataset.notes.remarks, log.info), (dataset.notes.faults, log.warning)):
+        for number, note in enumerate(notes):
+            (say if number < _NOTES_LOGGED else log.debug)("%s", note)
+        if len(notes) > _NOTES_LOGGED:
+            say("...and %d more like those; --verbose lists them", len(notes) - _NOTES_LOGGED)
+
+
+def _extras(recordings: list[Recording]) -> Iterator[str]:
+    entries = [amounts.keys() for each in recordings for _, amounts in each.diary]
+    if meals := sum(bool(names & set(FOODS)) for names in entries):
+        yield count(meals, "meal")
+    if doses := sum(bool(names & {"bolus", "basal"}) for names in entries):
+        yield count(doses, "insulin dose")
+    if channels := {name for each in recordings for name in each.channels.names}:
+        yield count(len(channels), "raw channel")
+    if names := sorted({name for each in recordings for name in each.context.names}):
+        yield f"context ({some(names)})"
+    if bounds := sum(int(np.isinf(each.sent_mgdl).sum()) for each in recordings):
+        yield f"{count(bounds, 'reading')} at LO or HI, never trained on"
+
+
+def bundle_at(model: Place | None, data: Data | None = None) -> Bundle | None:
+    """Without a model, says if the format of `data` points to a built-in one."""
+    if model is None and data and (advice := suggestion(formats_of(data))):
+        log.info("%s", advice)
+    return None if model is None else load_folder(Path(model))[0]

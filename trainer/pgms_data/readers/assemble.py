@@ -1,0 +1,301 @@
+"""From a recognised table to parts of recordings: parse, check, order, and note what was left out."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
+from pgms_edge.errors import InputError
+
+from ..recording import (
+    CHANNEL,
+    DIARY,
+    EPOCH,
+    SIGNAL,
+    Columns,
+    Flags,
+    Floats,
+    Ints,
+    Recording,
+    Series,
+    in_natural_order,
+)
+from . import dates
+from .cells import parse_glucose, parse_number, parse_time, text_of
+from .join import Part, without_echoes
+from .table import Notes, ReadOptions, Row, Table
+from .timing import steady_times
+
+# A sensor may overshoot a meter's range. Under 20, sensors send status codes.
+_LIMITS_MGDL = {"sensor": (METER_MIN_MGDL, 1000), "reference": (METER_MIN_MGDL, METER_MAX_MGDL)}
+_LIMITS_MGDL["estimate"] = _LIMITS_MGDL["sensor"]
+_LARGEST_MMOLL = 34
+_SAMPLED_ROWS = 1000
+_DIGITS = tuple("0123456789")
+_SENSOR_INTERVAL_S = 1800
+_DIARY_LIMITS = {"calories": 10000, "bolus": 100, "basal": 300, "basal_rate": 50}
+_DIARY_LIMIT = 1000
+_SHORTEST_PRIVATE = 3
+
+
+@dataclass
+class _Rows:
+    numbers: list[int] = field(default_factory=list)
+    moments: list[datetime] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+
+class Assembler:
+    """Reads one table."""
+
+    def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
+        self._table, self._layout, self._options, self._notes = table, table.layout, options, notes
+        self._passed: Counter[str] = Counter()
+        self._faults: list[str] = []
+
+    def parts(self) -> list[Part]:
+        table, groups = self._table, self._groups()
+        unnamed = [rows for (person, _), rows in groups.items() if not person]
+        if unnamed and len(unnamed) < len(groups):
+            raise InputError(f"{table.place(unnamed[0].numbers[0])}: person is empty; other rows name one")
+        parts = [self._part(labels, rows) for labels, rows in groups.items()]
+        parts = [part for part in parts if not part.is_empty()]
+        if self._faults and (
+            not parts or self._mostly_faults(sum(len(each.rows) for each in groups.values()))
+        ):
+            raise InputError(self._faults[0].removesuffix("; left out") + ", and most rows have such faults")
+        self._notes.faults += self._faults
+        self._notes.passed_over(table.path, self._passed)
+        return parts
+
+    def _mostly_faults(self, parsed: int) -> bool:
+        return sum(" is not a " in fault or " cells under " in fault for fault in self._faults) > max(
+            parsed / 2, 2
+        )
+
+    def _leave_out(self, number: int, why: str) -> None:
+        self._faults.append(f"{self._table.place(number)}: {why}; left out")
+
+    def _groups(self) -> dict[tuple[str, str], _Rows]:
+        rows = list(self._rows())
+        self._refuse_split_decimals(rows)
+        timed = self._layout.timed and any(row.time != "" for _, row in rows)
+        self._layout.timed = timed or not any(row.sensor != "" != row.reference for _, row in rows)
+        order = self._options.date_order or self._layout.date_order or dates.order_of(self._table, rows)
+        groups: dict[tuple[str, str], _Rows] = {}
+        for number, row in rows:
+            try:
+                moment = (
+                    parse_time(row.time, order) if self._layout.timed else EPOCH + timedelta(hours=number)
+                )
+            except ValueError as error:
+                self._leave_out(number, f"time {error}")
+                continue
+            group = groups.get(row.labels)
+            if group is None:
+                group = groups[row.labels] = _Rows()
+            group.numbers.append(number)
+            group.moments.append(moment)
+            group.rows.append(row)
+        return groups
+
+    def _rows(self) -> Iterator[tuple[int, Row]]:
+        pick = self._layout.row
+        for number, item in self._table.items:
+            try:
+                if isinstance(item, ValueError):
+                    raise item
+                row = pick(item)
+            except ValueError as error:
+                self._leave_out(number, str(error))
+                continue
+            except InputError as error:
+                raise InputError(f"{self._table.place(number)}: {error}") from error
+            if not isinstance(row, str):
+                yield number, row
+            elif row:
+                self._passed[row] += 1
+
+    def _refuse_split_decimals(self, rows: list[tuple[int, Row]]) -> None:
+        """With commas for both jobs, 7,3 reads as a sensor value of 7 and a finger-stick of 3."""
+        sample = rows[:_SAMPLED_ROWS]
+        split = [number for number, row in sample if row.sensor and row.reference in _DIGITS]
+        if len(split) > max(len(sample) / 2, 2):
+            cause = "decimal commas in a comma-separated file; save it with semicolons or decimal points"
+            raise InputError(f"{self._table.place(split[0])}: {cause}")
+
+    def _part(self, labels: tuple[str, str], group: _Rows) -> Part:
+        zoned = [moment.tzinfo is not None for moment in group.moments]
+        if any(zoned) and not all(zoned):
+            place = self._table.place(group.numbers[zoned.index(not zoned[0])])
+            raise InputError(f"{place}: some times have a UTC offset and some have none")
+        numbers, rows, layout = np.array(group.numbers), group.rows, self._layout
+        spare = np.array([row.spare for row in rows])
+        sensor = self._glucose("sensor", numbers, [row.sensor for row in rows])
+        sticks = self._glucose("reference", numbers, [row.reference for row in rows])
+        if spare.any() and (stored := np.flatnonzero(~np.isnan(sensor) & ~spare).tolist()):
+            last = max(group.moments[at] for at in stored)  # a scan after that is the only news
+            repeats = ~np.isnan(sensor) & spare & np.array([moment <= last for moment in group.moments])
+            self._passed["scans, which repeat the stored readings"] += int(repeats.sum())
+            sensor[repeats] = np.nan
+        if not layout.timed:
+            whole = ~np.isnan(sensor) & ~np.isnan(sticks)
+            sensor, sticks = np.where(whole, sensor, np.nan), np.where(whole, sticks, np.nan)
+        named = self._named(numbers, rows)
+        channels = {name: values for name, values in named.items() if name.startswith(CHANNEL)}
+        is_reading = np.asarray(~np.isnan(np.column_stack(list(channels.values()) or [sensor])).all(axis=1))
+        time_s, clock = steady_times(
+            group.moments, is_reading, sensor, self._options.zone if layout.timed else None
+        )
+        if layout.either_kind and np.median(np.diff(np.unique(time_s), prepend=-np.inf)) > _SENSOR_INTERVAL_S:
+            self._notes.remarks.append(
+                f"{self._table.path}: its values are hours apart, so taken as finger-sticks"
+            )
+            sensor, sticks = sticks, sensor
+        wide = _columns(time_s, channels, distinct_times=True)
+        readings = self._series("sensor", numbers, time_s, sensor)
+        plain, spares = (
+            self._series("reference", numbers, time_s, np.where(own, sticks, np.nan))
+            for own in (~spare, spare)
+        )
+        stem, (person, name) = self._stem(), labels
+        recording = Recording(
+            name or (stem if not person or person in stem else f"{stem}/{person}"),
+            person,
+            Series(wide.time_s, np.full(len(wide), np.nan)) if len(wide) else readings,
+            plain.joined(without_echoes(spares, plain)),
+            clock,
+            layout.ceiling_mgdl(readings.mgdl),
+            person_stated=bool(person),
+            synthetic=labels in layout.synthetic,
+            context=_columns(
+                time_s, {k: v for k, v in named.items() if k not in DIARY and k not in channels}
+            ),
+            diary=_columns(time_s, {name: values for name, values in named.items() if name in DIARY}),
+            channels=wide,
+            timed=layout.timed,
+            estimates=self._estimates(numbers, time_s, rows),
+        )
+        return Part(recording, self._table.path, stem, _changes_s(time_s, rows))
+
+    def _estimates(self, numbers: Ints, time_s: Ints, rows: list[Row]) -> Series:
+        if not self._layout.has_estimates:
+            return Series()
+        return self._series(
+            "estimate", numbers, time_s, self._glucose("estimate", numbers, [row.estimate for row in rows])
+        )
+
+    def _stem(self) -> str:
+        """Vendors put the person's name in the file's name as well as in its title rows."""
+        stem, layout = self._table.path.stem, self._layout
+        cells = [*layout.private, *(self._table.preamble if layout.private else ())]
+        words = {word for cell in cells for word in re.findall(r"[^\W_]+", text_of(cell))}
+        pattern = "|".join(sorted((w for w in words if len(w) >= _SHORTEST_PRIVATE), key=len, reverse=True))
+        return layout.title.lower().replace(" ", "-") if pattern and re.search(pattern, stem, re.I) else stem
+
+    def _glucose(self, column: str, numbers: Ints, cells: list[object]) -> Floats:
+        values = np.full(len(cells), np.nan)
+        known: dict[object, float] = {}
+        for at, cell in enumerate(cells):
+            if cell != "":
+                try:
+                    if cell not in known:
+                        known[cell] = parse_glucose(cell)
+                    values[at] = known[cell]
+                except ValueError as error:
+                    self._leave_out(numbers[at], f"{column} {error}")
+        return self._possible(column, numbers, values)
+
+    def _possible(self, column: str, numbers: Ints, values: Floats) -> Floats:
+        layout, (least, most) = self._layout, _LIMITS_MGDL[column]
+        stated = layout.to_mgdl[column == "reference"] or self._options.to_mgdl
+        mgdl, finite = values * (stated or 1), np.isfinite(values)
+        small = finite & (mgdl > 1) & (mgdl < _LARGEST_MMOLL)
+        if not stated and small.sum() >= 3 and small.sum() > 0.9 * finite.sum() and mgdl[small].min() < least:
+            raise InputError(
+                f"{self._table.place(numbers[small][0])}: {column} values such as {mgdl[small][0]:g} "
+                "look like mmol/L, and the heading gives no unit; give --file-units mmol/L"
+            )
+        if column == "reference":
+            mgdl = np.select(
+                [(mgdl > 0) & (mgdl <= layout.meter_mgdl[0]), mgdl >= layout.meter_mgdl[1]], [LO, HI], mgdl
+            )
+        elif not layout.timed:
+            least = 1  # a table of pairs holds no status codes, and its worst pairs must be scored
+        elif layout.pinned_mgdl[0] > LO:
+            status = (mgdl > LO) & (mgdl < least) | (mgdl == layout.status_mgdl)
+            self._passed["the sensor's status codes"] += int(status.sum())
+            mgdl = np.select([status, mgdl <= layout.pinned_mgdl[0]], [np.nan, LO], mgdl)
+        impossible = ((mgdl < least) | (mgdl > most)) & (mgdl != LO) & (mgdl != HI)
+        for number, value in zip(numbers[impossible], mgdl[impossible], strict=True):
+            self._leave_out(number, f"{column} {value:g} mg/dL is outside {least} to {most}")
+        return np.where(impossible, np.nan, mgdl.round(6))
+
+    def _named(self, numbers: Ints, rows: list[Row]) -> dict[str, Floats]:
+        """Context, diary and channel values. A column that is mostly text is no such column."""
+        columns: dict[str, Floats] = {}
+        faults: dict[str, list[tuple[int, str]]] = {}
+        for at, row in enumerate(rows):
+            signal = [(SIGNAL, row.signal)] if self._options.raw and row.signal != "" else []
+            for name, cell in (*row.numbers, *signal) if signal else row.numbers:
+                if name not in columns:
+                    columns[name], faults[name] = np.full(len(rows), np.nan), []
+                try:
+                    columns[name][at] = _checked(name, parse_number(cell))
+                except ValueError as error:
+                    faults[name].append((numbers[at], f"{name} {error}"))
+        numeric: dict[str, Floats] = {}
+        for name, values in columns.items():
+            count = int((~np.isnan(values)).sum())
+            if count > len(faults[name]) or name in DIARY or name.startswith(CHANNEL):
+                numeric |= {name: values} if count else {}
+                for fault in faults[name]:
+                    self._leave_out(*fault)
+        if self._options.raw and any(row.sensor != "" for row in rows) and SIGNAL not in numeric:
+            raise InputError(f"{self._table.path}: holds no raw signal, so --raw has nothing to read")
+        return numeric
+
+    def _series(self, column: str, numbers: Ints, time_s: Ints, mgdl: Floats) -> Series:
+        rows = np.flatnonzero(~np.isnan(mgdl))
+        # Of two readings at one time the lower stays, whichever the file has first: it cannot hide a low.
+        rows = rows[np.lexsort((mgdl[rows], time_s[rows]))]
+        same_time = np.diff(time_s[rows], prepend=time_s[rows][:1] - 1) == 0
+        same_value = mgdl[rows] == np.roll(mgdl[rows], 1)
+        dropped: Flags = same_time & (same_value | (column != "reference"))
+        self._passed["repeats of another row"] += int((dropped & same_value).sum())
+        for row in rows[dropped & ~same_value]:
+            self._leave_out(numbers[row], f"{column} {mgdl[row]:g} has the time of a lower one")
+        return Series(time_s[rows[~dropped]], mgdl[rows[~dropped]])
+
+
+def _changes_s(time_s: Ints, rows: list[Row]) -> list[int]:
+    first_heard_s: dict[object, int] = {}
+    for now_s, row in zip(time_s.tolist(), rows, strict=True):
+        if row.transmitter != "" and now_s < first_heard_s.get(row.transmitter, now_s + 1):
+            first_heard_s[row.transmitter] = now_s
+    return sorted([*time_s[[row.new_sensor for row in rows]].tolist(), *first_heard_s.values()])
+
+
+def _checked(name: str, value: float) -> float:
+    if name == SIGNAL and value <= 0:
+        return np.nan  # recorders write -9999 or 0 for none
+    limit = _DIARY_LIMITS.get(name, _DIARY_LIMIT)
+    if name in DIARY and (value < 0 or value > limit):
+        raise ValueError(f"{value:g} is outside 0 to {limit}")
+    return value
+
+
+def _columns(time_s: Ints, named: dict[str, Floats], distinct_times: bool = False) -> Columns:
+    """In time order, without empty rows and without copies."""
+    if not named:
+        return Columns()
+    names = in_natural_order(named)
+    table = np.column_stack([time_s, *(named[name] for name in names)])
+    table = table[~np.isnan(table[:, 1:]).all(axis=1)]
+    keys = table[:, :1] if distinct_times else np.nan_to_num(table, nan=np.inf)
+    table = table[np.unique(keys, axis=0, return_index=True)[1]]
+    return Columns(tuple(names), table[:, 0].astype(np.int64), table[:, 1:])

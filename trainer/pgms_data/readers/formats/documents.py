@@ -1,0 +1,176 @@
+"""Nightscout and Tidepool JSON."""
+
+import json
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from pgms_device.glucose import MGDL_PER_MMOLL
+from pgms_edge.errors import InputError
+
+from ...recording import EPOCH
+from ...writers import CORRECTED_DEVICE
+from ..cells import parse_glucose, parse_number, parse_time, quoted
+from ..grid import MOST_ROWS
+from ..table import Layout, ReadOptions, Row, Table
+
+Item = dict[str, Any]
+
+_OPENING = re.compile(r"\s*(\[\s*)?\{\s*\"")
+_NIGHTSCOUT_MARK = re.compile(r'"(sgv|mbg|eventType)"\s*:')
+_TIDEPOOL_MARK = re.compile(r'"(uploadId|deviceTime)"\s*:|"type"\s*:\s*"(cbg|smbg)"')
+_MARKED_WITHIN = 1 << 20
+_LARGEST_MMOLL = 35
+_DAY_MIN = 1440
+_OUT_OF_RANGE = re.compile(r"out-of-range.*?\b(low|high)\b|\b(low|high)\b.*?out-of-range")
+
+
+def table(path: Path, text: str, options: ReadOptions) -> Table | None:
+    if not _OPENING.match(text):
+        return None
+    if _NIGHTSCOUT_MARK.search(text, 0, _MARKED_WITHIN):
+        layout = Layout(
+            "Nightscout", lambda item: _nightscout(item, options), pinned_mgdl=(39, 400), status_mgdl=38
+        )
+    elif _TIDEPOOL_MARK.search(text, 0, _MARKED_WITHIN):
+        layout = Layout("Tidepool", lambda item: _tidepool(item, options))
+    else:
+        return None
+    items = _items(path, text)
+    if len(items) > MOST_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} entries")
+    checked = (item if isinstance(item, dict) else ValueError("it is not a JSON object") for item in items)
+    return Table(path, "entry", layout, enumerate(checked, 1))
+
+
+def _items(path: Path, text: str) -> list[Any]:
+    """An array, an object that wraps arrays, or an object on each line as database dumps have them."""
+    items, decoder, at = [], json.JSONDecoder(), 0
+    try:
+        while start := re.compile(r"\S").search(text, at):
+            value, at = decoder.raw_decode(text, start.start())
+            if isinstance(value, dict) and not value.keys() & {"type", "sgv", "mbg", "eventType"}:
+                value = [item for each in value.values() if isinstance(each, list) for item in each]
+            items += value if isinstance(value, list) else [value]
+    except RecursionError:
+        raise InputError(f"{path}: the JSON is nested deeper than the limit of 900 levels") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON, or cut short ({error})") from error
+    return items
+
+
+def _nightscout(item: Item, options: ReadOptions) -> Row | str:
+    kind = item.get("type")
+    if "eventType" in item or ("created_at" in item and "sgv" not in item and "mbg" not in item):
+        return _treatment(item, options)
+    if item.get("device") == CORRECTED_DEVICE:
+        return "values that PGMS has corrected already"
+    if kind == "cal" or (item.get("sgv") is None and item.get("mbg") is None):
+        return "entries with no glucose value"
+    time = _local(_entry_moment(item), item.get("utcOffset"), options.zone)
+    if kind == "mbg" or item.get("sgv") is None:
+        return Row(time, "", _cell(item.get("mbg")))
+    sensor, counts = _cell(item["sgv"]), _cell(item.get("unfiltered"))
+    # Some uploaders only copy the finished value there.
+    return Row(time, sensor, signal="" if counts == sensor else counts)
+
+
+def _entry_moment(item: Item) -> datetime:
+    """`date` gives the moment, and `dateString` at most its zone."""
+    stamp, zone = _cell(item.get("date")), None
+    if stamp == "":
+        return _spelled(item.get("dateString"))
+    milliseconds = parse_number(stamp)
+    if not abs(milliseconds) < 7e12 or 0 <= milliseconds < 7e9:
+        raise ValueError(f"date {quoted(stamp)} is not a time in milliseconds")
+    if "utcOffset" not in item:
+        with suppress(ValueError):
+            zone = _spelled(item.get("dateString")).tzinfo
+    return (EPOCH + timedelta(milliseconds=milliseconds)).replace(tzinfo=UTC).astimezone(zone or UTC)
+
+
+def _treatment(item: Item, options: ReadOptions) -> Row | str:
+    event, source = str(item.get("eventType")).lower(), str(item.get("glucoseType") or "").lower()
+    names = {"carbs": "carbs", "protein": "protein", "fat": "fat", "bolus": "insulin"}
+    amounts = [(name, _cell(item[key])) for name, key in names.items() if item.get(key)]
+    stick = item.get("glucose") and (source == "finger" or (event == "bg check" and source != "sensor"))
+    started = event in ("sensor start", "sensor change")
+    if not (amounts or stick or started):
+        return "other treatments"
+    moment = _spelled(item.get("created_at") or item.get("timestamp"))
+    time = _local(moment, item.get("utcOffset"), options.zone)
+    value = _treatment_mgdl(item, options) if stick else ""
+    return Row(time, "", value, amounts, spare=True, new_sensor=started)
+
+
+def _treatment_mgdl(item: Item, options: ReadOptions) -> float:
+    """Its unit may be missing or wrong. No finger-stick is over 35 mmol/L, and none is under 20 mg/dL."""
+    value, units = parse_glucose(_cell(item["glucose"])), str(item.get("units") or "").lower()
+    if not 0 < value <= _LARGEST_MMOLL:
+        return value
+    if "mmol" in units or value < 20:
+        return value * MGDL_PER_MMOLL
+    if not units and options.to_mgdl is None:
+        raise InputError(f"a finger-stick of {value:g} has no unit; give --file-units mg/dL or mmol/L")
+    return value * (1 if units else options.to_mgdl or 1)
+
+
+def _tidepool(item: Item, options: ReadOptions) -> Row | str:
+    kind, subtype = (str(item.get(key)).strip().lower() for key in ("type", "subType"))
+    amounts = _tidepool_amounts(item, kind)
+    is_calibration = (kind, subtype) == ("deviceevent", "calibration")
+    if not (amounts or kind in ("cbg", "smbg") or is_calibration):
+        return "device events and settings"
+    time = _local(_spelled(item.get("time")), item.get("timezoneOffset"), options.zone)
+    if amounts:
+        return Row(time, numbers=amounts)
+    if _cell(item.get("value")) == "":
+        return "entries with no glucose value"
+    value: object = parse_number(_cell(item["value"])) * (
+        1 if "mg" in str(item.get("units")).lower() else MGDL_PER_MMOLL
+    )
+    if item.get("annotations") and (bound := _OUT_OF_RANGE.search(str(item["annotations"]))):
+        value = bound[1] or bound[2]
+    if kind == "cbg" or subtype == "scanned":
+        return Row(time, value, spare=kind != "cbg")
+    return Row(time, "", value, spare=is_calibration)
+
+
+def _tidepool_amounts(item: Item, kind: str) -> list[tuple[str, object]]:
+    food = item.get("nutrition")
+    if kind == "bolus":
+        parts = [parse_number(_cell(item.get(key))) for key in ("normal", "extended")]
+        return [("bolus", total)] if (total := sum(part for part in parts if part > 0)) else []
+    carbohydrate = food.get("carbohydrate") if isinstance(food, dict) else None
+    grams = carbohydrate.get("net") if isinstance(carbohydrate, dict) else item.get("carbInput")
+    return [("carbs", _cell(grams))] if kind in ("food", "wizard") and grams else []
+
+
+def _cell(value: object) -> object:
+    """Dumps wrap numbers, as in {"$numberLong": "1"}."""
+    if isinstance(value, dict) and len(value) == 1:
+        [value] = value.values()
+    return "" if value is None or value != value else value if isinstance(value, (int, float, str)) else "?"
+
+
+def _spelled(value: object) -> datetime:
+    try:
+        moment = parse_time(str(_cell(value)), None)
+    except ValueError as error:
+        raise ValueError(f"time {error}") from error
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _local(moment: datetime, offset_min: object, zone: tzinfo | None) -> datetime:
+    with suppress(ValueError):
+        if zone is None and abs(minutes := parse_number(_cell(offset_min))) < _DAY_MIN:
+            zone = _fixed_zone(int(minutes))
+    return moment.astimezone(zone) if zone else moment
+
+
+@lru_cache(maxsize=64)
+def _fixed_zone(offset_min: int) -> tzinfo:
+    return timezone(timedelta(minutes=offset_min))

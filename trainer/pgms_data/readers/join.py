@@ -1,0 +1,181 @@
+"""Merges the files of a meter, a strap or a diary into the sensor's, and splits that at sensor changes."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from pgms_edge.errors import InputError
+
+from ..recording import ALWAYS_S, Columns, Flags, Ints, Recording, Series
+from .table import Notes
+
+_ECHO_S, _ECHO_MGDL = 600, 1.0
+_SAME_CHANGE_S = 3600
+# How far outside a sensor's time another file's rows still belong to it.
+_MARGIN_S = 86400
+
+
+@dataclass
+class Part:
+    """What one file holds of one recording. `changes_s` is when a new sensor was started."""
+
+    recording: Recording
+    path: Path
+    stem: str
+    changes_s: list[int] = field(default_factory=list)
+
+    def is_empty(self) -> bool:
+        own = self.recording
+        return not (
+            len(own.sensor) or len(own.sticks) or len(own.context) or len(own.diary) or self.changes_s
+        )
+
+
+def without_echoes(sticks: Series, known: Series) -> Series:
+    """One test is often listed twice, minutes apart: by the meter, and as a calibration."""
+    starts, ends = (np.searchsorted(known.time_s, sticks.time_s + step) for step in (-_ECHO_S, _ECHO_S + 1))
+    new = [
+        not np.isclose(known.mgdl[start:end], value, rtol=0, atol=_ECHO_MGDL).any()
+        for start, end, value in zip(starts, ends, sticks.mgdl, strict=True)
+    ]
+    return sticks.rows(np.array(new, dtype=bool))
+
+
+def join(parts: list[Part], notes: Notes) -> list[Recording]:
+    """With no sensor readings at all, the parts come back as they are."""
+    hosts = _distinct([part for part in parts if len(part.recording.sensor)], notes)
+    sides = [part for part in parts if not len(part.recording.sensor)]
+    if not hosts:
+        return [part.recording for part in _distinct(sides, notes)]
+    if len({host.recording.timed for host in hosts}) > 1:
+        untimed = next(host.path for host in hosts if not host.recording.timed)
+        raise InputError(f"{untimed}: pairs without times cannot be used together with recordings")
+    for side in sides:
+        _attach(side, _hosts_of(side, hosts), notes)
+    return [recording for host in hosts for recording in _by_sensor(host)]
+
+
+def _distinct(parts: list[Part], notes: Notes) -> list[Part]:
+    """Give every recording its own name and a person. A copy is dropped: it would be tested on itself."""
+    names = Counter(part.recording.name for part in parts)
+    paths: dict[str, list[Path]] = {}
+    for stem, path in dict.fromkeys((part.stem, part.path) for part in parts):
+        paths.setdefault(stem, []).append(path)
+    taken: Counter[str] = Counter()
+    originals: dict[bytes, str] = {}
+    kept = []
+    for part in parts:
+        recording, namesakes = part.recording, paths[part.stem]
+        sensor, sticks = recording.sensor, recording.sticks
+        arrays = sensor.time_s, sensor.mgdl, sticks.time_s, sticks.mgdl, recording.channels.values
+        content = b"".join(each.tobytes() for each in arrays)
+        if len(sensor) and content in originals:
+            notes.faults.append(f"{part.path}: {recording.name} is a copy of {originals[content]}; left out")
+            continue
+        number = f"-{namesakes.index(part.path) + 1}" if len(namesakes) > 1 else ""
+        person = recording.person or part.stem + number
+        name = recording.name
+        if names[name] > 1:
+            name = person if name == part.stem and not recording.person else f"{person}/{name}"
+        taken[name] += 1
+        originals[content] = name = name if taken[name] == 1 else f"{name} ({taken[name]})"
+        kept.append(replace(part, recording=replace(recording, name=name, person=person)))
+    return kept
+
+
+def _hosts_of(side: Part, hosts: list[Part]) -> list[Part]:
+    """Those of the person that it names; or else of the only person in its folder, or at its times."""
+    person = side.recording.person
+    if side.recording.person_stated and any(host.recording.person_stated for host in hosts):
+        return [host for host in hosts if host.recording.person == person]
+    near = [host for host in hosts if host.path.parent == side.path.parent] or hosts
+    if len({host.recording.person for host in near}) > 1:
+        times_s = np.concatenate(
+            [side.recording.sticks.time_s, side.recording.context.time_s, side.recording.diary.time_s]
+        )
+        near = [host for host in near if _during(host.recording, times_s).any()]
+    recordings = [host.recording for host in near]
+    spans = sorted(
+        (int(each.sensor.time_s[0]), int(each.sensor.time_s[-1]), each.person) for each in recordings
+    )
+    if any(one[2] != other[2] and other[0] < one[1] - _MARGIN_S for one, other in pairwise(spans)):
+        raise InputError(
+            f"{side.path}: holds no sensor readings, and could belong to several people; "
+            "add a person column, or keep each person's files in a folder of their own"
+        )
+    return near
+
+
+def _during(recording: Recording, time_s: Ints) -> Flags:
+    first_s, last_s = recording.sensor.time_s[[0, -1]]
+    return np.asarray((time_s >= first_s) & (time_s <= last_s))
+
+
+def _attach(side: Part, hosts: list[Part], notes: Notes) -> None:
+    own = side.recording
+    total = len(own.sticks) + len(own.context) + len(own.diary)
+    used = 0
+    hosts = sorted(hosts, key=lambda host: int(host.recording.sensor.time_s[0]))
+    starts_s = [-ALWAYS_S, *(int(host.recording.sensor.time_s[0]) for host in hosts[1:]), ALWAYS_S]
+    for host, (from_s, until_s) in zip(hosts, pairwise(starts_s), strict=False):
+        into = host.recording
+        if not into.timed or into.clock.zoned != own.clock.zoned:
+            cause = "give --tz, the zone of the one that has none" if into.timed else "that has no times"
+            raise InputError(f"{side.path}: its times cannot be matched with those of {host.path}; {cause}")
+
+        def moved(time_s: Ints, into: Recording = into) -> Ints:
+            return time_s if into.clock.zoned else into.clock.steady_s(own.clock.local_s(time_s))
+
+        parts = {name: getattr(own, name) for name in ("sticks", "context", "diary")}
+        shifted = replace(
+            own, **{name: replace(part, time_s=moved(part.time_s)) for name, part in parts.items()}
+        )
+        first_s, last_s = into.sensor.time_s[[0, -1]].tolist()
+        share = shifted.between(max(from_s, first_s - _MARGIN_S), min(until_s, last_s + _MARGIN_S))
+        used += len(share.sticks) + len(share.context) + len(share.diary)
+        host.changes_s = sorted(host.changes_s + moved(np.array(side.changes_s, dtype=np.int64)).tolist())
+        host.recording = replace(
+            into,
+            sticks=into.sticks.joined(without_echoes(share.sticks, into.sticks)),
+            context=_joined(into.context, share.context),
+            diary=_joined(into.diary, share.diary),
+            synthetic=into.synthetic or own.synthetic,
+            journal=None if len(share.sticks) or len(share.context) else into.journal,
+        )
+    if used < total:
+        what = f"rows of person {own.person}" if own.person else "rows"
+        notes.passed_over(
+            side.path, Counter({f"{what} with no sensor recording at their time": total - used})
+        )
+
+
+def _joined(one: Columns, other: Columns) -> Columns:
+    if not (len(one) and len(other)):
+        return one if len(one) else other
+    known = {(time_s, *values.items()) for time_s, values in one}
+    return Columns.of([*one, *(row for row in other if (row[0], *row[1].items()) not in known)])
+
+
+def _by_sensor(host: Part) -> Iterator[Recording]:
+    recording = host.recording
+    cuts_s = [-ALWAYS_S, *_real_changes_s(host.changes_s, recording.sensor.time_s), ALWAYS_S]
+    if len(cuts_s) == 2:
+        yield recording
+        return
+    for number, span_s in enumerate(pairwise(cuts_s), 1):
+        yield replace(recording.between(*span_s), name=f"{recording.name} sensor {number}")
+
+
+def _real_changes_s(changes_s: Sequence[int], readings_s: Ints) -> Iterator[int]:
+    """Those with readings on both sides. Uploaders repeat one start many times within minutes."""
+    last_s, last_row = -ALWAYS_S, 0
+    for time_s, row in zip(changes_s, np.searchsorted(readings_s, changes_s).tolist(), strict=True):
+        if time_s - last_s >= _SAME_CHANGE_S:
+            last_s = time_s
+            if last_row < row < len(readings_s):
+                last_row = row
+                yield time_s

@@ -1,0 +1,85 @@
+"""Writes recordings as PGMS's own CSV, or as Nightscout entries."""
+
+import json
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from operator import itemgetter
+
+import numpy as np
+
+from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL, to_text
+from pgms_edge.errors import InputError
+from pgms_edge.files import as_cell, csv_text
+
+from .recording import Floats, Recording
+
+CORRECTED_DEVICE = "pgms-corrected"
+
+_COLUMNS = ("time", "sensor", "reference", "person", "recording", "synthetic")
+_SHOWN_COLUMNS = ("estimate", "lower", "upper", "provisional")
+# Nightscout shows 39 as LOW and over 400 as HIGH, and takes a smaller value for a status code.
+_NIGHTSCOUT_MGDL = (39, 401)
+
+
+def cell_of(value_mgdl: float) -> str:
+    return to_text(value_mgdl) if value_mgdl == value_mgdl else ""
+
+
+def to_csv(recordings: Sequence[Recording], shown: Sequence[Floats] = ()) -> str:
+    """Our own format. A reading that is pinned at its sensor's ceiling is written as HI.
+
+    `shown` has, for each recording, a row per reading: the estimate, its two bounds, and 1 if provisional.
+    """
+    tables = [part for each in recordings for part in (each.context, each.diary, each.channels)]
+    names = list(dict.fromkeys(name for table in tables for name in table.names))
+    names += _SHOWN_COLUMNS if shown else ()
+    rows = (row for each, own in zip_longest(recordings, shown) for row in _rows(each, names, own))
+    return csv_text([*_COLUMNS, *names], rows)
+
+
+def to_nightscout(recordings: Sequence[Recording], corrected: bool) -> str:
+    """Entries in JSON, newest first, for the readings and the finger-sticks."""
+    entries = []
+    for recording in recordings:
+        if not recording.clock.zoned:
+            raise InputError(f"{recording.name}: its times have no zone, and Nightscout needs one; give --tz")
+        readings = np.clip(recording.sensor.mgdl, *_NIGHTSCOUT_MGDL)
+        sticks = np.clip(recording.sticks.mgdl, METER_MIN_MGDL, METER_MAX_MGDL)
+        for kind, times_s, values in (
+            ("sgv", recording.sensor.time_s, readings),
+            ("mbg", recording.sticks.time_s, sticks),
+        ):
+            device = CORRECTED_DEVICE if corrected and kind == "sgv" else "imported"
+            for time_s, value in zip(times_s.tolist(), values.tolist(), strict=True):
+                when = {"date": 1000 * time_s, "dateString": recording.clock.text(time_s)}
+                entries.append({"type": kind, kind: round(value), **when, "device": device})
+    lines = map(json.dumps, sorted(entries, key=itemgetter("date"), reverse=True))
+    return "[\n" + ",\n".join(lines) + "\n]\n"
+
+
+def _rows(recording: Recording, names: list[str], shown: Floats | None) -> Iterator[list[str]]:
+    labels = [as_cell(recording.person), as_cell(recording.name), str(int(recording.synthetic))]
+    nothing = [""] * len(names)
+    values = list(map(cell_of, recording.sent_mgdl.tolist()))
+    if not recording.timed:
+        for value, (_, stick_mgdl) in zip(values, recording.sticks, strict=True):
+            yield ["", value, to_text(stick_mgdl), *labels, *nothing]
+        return
+    rows = [
+        (time_s, [value, "", *labels, *nothing])
+        for time_s, value in zip(recording.sensor.time_s.tolist(), values, strict=True)
+    ]
+    for (_, own), numbers in zip(rows, () if shown is None else shown.tolist(), strict=False):
+        own[-len(_SHOWN_COLUMNS) :] = *map(cell_of, numbers[:-1]), str(int(numbers[-1]))
+    readings = dict(rows)
+    for table in (recording.channels, recording.context, recording.diary):
+        free = dict(readings)
+        for time_s, numbers in table:
+            cells = free.pop(time_s, None)
+            if cells is None:
+                rows.append((time_s, cells := ["", "", *labels, *nothing]))
+            for name, number in numbers.items():
+                cells[len(_COLUMNS) - 1 + names.index(name)] = f"{number:.10g}"
+    rows += [(time_s, ["", to_text(value), *labels, *nothing]) for time_s, value in recording.sticks]
+    for time_s, cells in sorted(rows, key=lambda row: row[0]):
+        yield [recording.clock.text(time_s), *cells]

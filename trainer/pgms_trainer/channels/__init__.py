@@ -1,1 +1,0 @@
-"""Raw channels: fitting the first stage, and running it over a recording."""
