@@ -12,7 +12,7 @@ from pgms_edge.bundle.bundle import Bundle
 from pgms_edge.text import count
 from pgms_trainer.retrofit.run import Run
 
-from .match import Match, journal_cautions, match
+from .bundle_match import Match, journal_cautions, match
 from .replay import Replay, in_process, replay_journal
 from .study import Study
 

@@ -22,8 +22,8 @@ from pgms_edge.text import Units
 from pgms_trainer.forecast.meals import MINUTES, Diary
 
 from . import feed
+from .bundle_match import Match, journal_cautions, match
 from .correction import as_shown, needs_correcting
-from .match import Match, journal_cautions, match
 from .replay import script
 
 _SHOWN_BEFORE_S = 3600

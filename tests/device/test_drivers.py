@@ -12,7 +12,7 @@ from pgms_device.glucose import HI, LO
 from support import ROOT, micropython
 from wire import Wire
 
-METERS = ROLES["meter"][:-1]
+METERS = [name for name in ROLES["meter"] if name != "line"]
 WITH_CLOCK = [name for name in METERS if name != "sd-codefree"]
 ALL = [(name, role) for role, names in ROLES.items() for name in names]
 

@@ -39,8 +39,8 @@ def convert(
             [replace(each, sensor=Series(each.sensor.time_s, each.sent_mgdl)) for each in recordings], False
         )
     from pgms_data.data import bundle_at
+    from pgms_sim.bundle_match import match
     from pgms_sim.correction import live, settled
-    from pgms_sim.match import match
 
     data = data_of(data)
     recordings = timed_recordings(data)

@@ -16,9 +16,9 @@ from pgms_edge.errors import InputError
 from pgms_export.builder import Builder, building, warn_of_rows
 from pgms_export.packing import pack_starter
 from pgms_export.saving import replaceable_files, save
-from pgms_sim.match import match
+from pgms_sim.bundle_match import match
 from pgms_sim.study import Study
-from pgms_sim.verdict import why_no_better
+from pgms_sim.study_result import why_no_better
 from pgms_trainer import folds
 from pgms_trainer.accuracy.figures import Figures
 from pgms_trainer.fitting.fit import LEAST_PAIRS

@@ -10,8 +10,8 @@ from pgms_device.model.model import Model
 from pgms_edge.arguments import Place, Progress, seconds_of, settings_of, tracked
 from pgms_edge.errors import InputError
 from pgms_edge.text import units_of
+from pgms_sim.bundle_match import match
 from pgms_sim.correction import in_hindsight, settings_for
-from pgms_sim.match import match
 from pgms_sim.replay import readings_csv
 from pgms_trainer.retrofit.result import RetrofitResult, result_of
 from pgms_trainer.retrofit.run import METHODS, Run

@@ -14,10 +14,10 @@ from pgms_edge.files import write_atomically
 from pgms_edge.text import units_of
 from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
-from pgms_sim.match import Match, journal_cautions, match
+from pgms_sim.bundle_match import Match, journal_cautions, match
 from pgms_sim.replay import Runtime, in_process, replay_journal
 from pgms_sim.study import Study
-from pgms_sim.verdict import Method, StudyResult
+from pgms_sim.study_result import Method, StudyResult
 
 from .._report.folder import output_folder, publish
 

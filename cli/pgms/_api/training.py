@@ -10,11 +10,11 @@ from pgms_edge.arguments import Place, Progress, log, seconds_of, settings_of, t
 from pgms_edge.bundle.bundle import BUNDLE, load
 from pgms_edge.text import units_of
 from pgms_export.builder import building, warn_of_rows
-from pgms_export.facts import BundleFacts, facts_of, with_accuracy
+from pgms_export.bundle_facts import BundleFacts, facts_of, with_accuracy
 from pgms_export.saving import replaceable_files, save
 from pgms_export.table_builder import DEFAULT_MAX_BYTES, with_table
 from pgms_sim.study import Study
-from pgms_sim.verdict import StudyResult, result_of
+from pgms_sim.study_result import StudyResult, result_of
 from pgms_trainer.errors import TooFewPairs
 from pgms_trainer.fitting.recipe import Recipe
 

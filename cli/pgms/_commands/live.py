@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 
 import pgms
-from pgms_device.drivers import ROLES
+from pgms_device.drivers import ROLES, WITH_MEMORY
 from pgms_edge.text import printable, units_of
 
 from . import options as shared
@@ -61,7 +61,7 @@ def add_commands(commands: Commands) -> None:
 
     example = "--device contour --port /dev/ttyUSB0 > meter.csv"
     parser = command(commands, _download, "download", "print a meter's or receiver's memory", example)
-    names = (*ROLES["meter"][:-1], *ROLES["sensor"][:-1])
+    names = WITH_MEMORY
     parser.add_argument("--device", required=True, choices=names, metavar="NAME", help=", ".join(names))
     parser.add_argument("--port", required=True, help="a serial port or a pyserial URL")
     parser.add_argument("--wait", type=shared.duration, default="30s", metavar="TIME", help="default: 30s")

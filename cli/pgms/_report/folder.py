@@ -12,11 +12,7 @@ from pgms_edge.files import check_folder, write_atomically
 from pgms_edge.text import Units
 from pgms_sim.replay import COLUMNS, readings_csv
 from pgms_sim.study import Study
-from pgms_sim.verdict import (
-    Method,
-    StudyResult,
-    result_of,
-)
+from pgms_sim.study_result import Method, StudyResult, result_of
 from pgms_trainer.forecast.study import FORECAST_COLUMNS
 
 _MARKS = {

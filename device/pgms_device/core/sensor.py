@@ -1,6 +1,6 @@
 """The sensor that is being worn: dates its readings, pairs finger-sticks with them, and changes state.
 
-The `Session` that it holds does the calibration, and knows times only as ages of the sensor.
+It is the link between the device's clock and events and the `Session`, which knows of neither.
 """
 
 from .. import events

@@ -1,4 +1,4 @@
-"""Calibrates one sensor on one person, from its first reading to its last.
+"""Holds all that is known of one sensor, from its first reading to its last, and decides what to show.
 
 A session holds the recent readings, the sensor watch, the calibration and the state. Its times are ages of
 the sensor in seconds.

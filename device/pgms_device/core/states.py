@@ -1,4 +1,7 @@
-"""The four states, and the table of moves between them. Only undo and the end of a dip move back."""
+"""The four states, and the table of moves between them.
+
+The only other moves are backwards: by undo, or when the readings behind a move turn out to have been false.
+"""
 
 from ..saved import Saved
 from ..settings import Settings

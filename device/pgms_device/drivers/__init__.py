@@ -9,6 +9,7 @@ ROLES = {
     "meter": ("onetouch-ultraeasy", "onetouch-ultra2", "freestyle-optium", "sd-codefree", "contour", "line"),
     "context": ("bioharness", "line"),
 }
+WITH_MEMORY = tuple(name for name in ROLES["meter"] + ROLES["sensor"] if name != "line")
 
 
 def create(name: str) -> "Driver":

@@ -15,14 +15,14 @@ from ..text import count
 from . import wires
 from .wires import monotonic_ms
 
-DEVICES = [name for names in drivers.ROLES.values() for name in names if name not in ("line", "bioharness")]
-
 _TOLERATED_CLOCK_S = 120
 
 
 def download(device: str, port: str, wait_s: float) -> str:
-    if device not in DEVICES:
-        raise InputError(f"{device!r} is no device with a memory; choose from {', '.join(DEVICES)}")
+    if device not in drivers.WITH_MEMORY:
+        raise InputError(
+            f"{device!r} is no device with a memory; choose from {', '.join(drivers.WITH_MEMORY)}"
+        )
     driver = drivers.create(device)
     driver.dump, driver.poll_ms = [], 500
     if device == "sd-codefree":

@@ -8,7 +8,7 @@ from pgms_edge.encoding import decode
 from pgms_edge.errors import InputError
 
 from .cells import quoted, text_of
-from .formats import HEADED, documents
+from .formats import HEADED, json_exports
 from .grid import HEADER_SEARCH_ROWS, Grid, NumberedCells, is_workbook, sheets, text_grids
 from .table import Cells, Header, Layout, ReadOptions, Table
 
@@ -23,7 +23,7 @@ def tables(path: Path, data: bytes, options: ReadOptions) -> Iterator[Table]:
         yield from filter(None, (_headed(path, grid, options) for grid in sheets(path, data)))
         return
     text = decode(data)
-    found = documents.table(path, text, options) or next(
+    found = json_exports.table(path, text, options) or next(
         filter(None, (_headed(path, grid, options) for grid in text_grids(path, text))), None
     )
     yield from [found] if found else []

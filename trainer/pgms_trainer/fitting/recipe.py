@@ -1,4 +1,4 @@
-"""What a user may choose about a fit. No choice here can route a model by the finger-stick."""
+"""What a user may choose about a fit. No choice lets a model see the finger-stick, which a device lacks."""
 
 import re
 from collections.abc import Sequence

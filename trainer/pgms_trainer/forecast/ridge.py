@@ -1,4 +1,7 @@
-"""A linear model for each knot: population weights, plus each person's own, shrunk toward them."""
+"""Ridge regression for the change in glucose at each of 13 times after a meal, called knots.
+
+The weights are the population's plus each person's own, which are shrunk toward zero.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
