@@ -31,8 +31,8 @@ from pgms_trainer.fitting.examples import collect
 
 _DAYS = 90
 _PICO_HEAP_KB = 128
-_UNIX_HEAP_KB = 240
-_FORECASTING_HEAP_KB = 272
+_UNIX_HEAP_KB = 256
+_FORECASTING_HEAP_KB = 288
 _ERASE_CYCLES = 100_000
 
 

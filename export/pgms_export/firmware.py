@@ -1,7 +1,6 @@
 """The files that a board needs: the firmware as bytecode, the table and a configuration."""
 
 import json
-import re
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,8 @@ import pgms_device
 from pgms_device.drivers import ROLES
 from pgms_edge.bundle.bundle import Bundle
 from pgms_edge.errors import PgmsError
+
+from .shrinking import keywords_in, shrunk
 
 BYTECODE_VERSION = 6
 MARK = "# PGMS firmware"
@@ -45,23 +46,21 @@ def bytecode(drivers: set[str], forecast: bool = False) -> dict[str, bytes]:
     return compiled(sources, package.parent)
 
 
-def _lean(source: str) -> str:
-    """The same program on the same lines, in a form that lets mpy-cross keep needless names off the heap."""
-    source = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:$", "\nif False:", source)
-    return re.sub(r"(?m)^(_[A-Z][A-Z0-9_]*) = (-?\d[\dxA-Fa-f *]*)$", r"\1 = const(\2)", source)
-
-
 def compiled(sources: list[Path], root: Path) -> dict[str, bytes]:
     try:
         import mpy_cross
     except (ImportError, SystemExit):
         raise PgmsError("mpy-cross is not installed for this computer: pip install mpy-cross") from None
 
+    everything = {*sources, *Path(pgms_device.__file__).parent.rglob("*.py")}
+    texts = {source: source.read_text("utf-8") for source in everything}
+    keywords = {name for text in texts.values() for name in keywords_in(text)}
+
     def one(source: Path) -> tuple[str, bytes]:
         name = source.relative_to(root).with_suffix(".mpy").as_posix()
         target = Path(folder) / name.replace("/", ".")
         lean = target.with_suffix(".py")
-        lean.write_text(_lean(source.read_text("utf-8")), "utf-8")
+        lean.write_text(shrunk(texts[source], keywords), "utf-8")
         # -O3 drops line numbers, which take heap; a traceback still names each function.
         process = mpy_cross.run(
             "-O3", "-s", source.name, "-o", str(target), str(lean), stderr=subprocess.PIPE

@@ -96,7 +96,12 @@ def flash(
         )
         if link.replaces_users_main:
             log.warning("Your own main.py is kept on the board as %s", installer.USERS_MAIN)
-    status = _confirm(place, bundle, settings or {}, link.old_slot, platform != link.platform)
+    log.info("Restarting")
+    if old_slot := link.old_slot:
+        _confirm(place, bundle, {}, old_slot, platform != link.platform)
+        with installer.connected(place) as link:  # only now is the way back no longer needed
+            link.remove(old_slot)
+    status = _confirm(place, bundle, settings or {}, None, platform != link.platform)
     return _facts(bundle, choices) | {"port": place, "micropython": link.version, **status}
 
 
@@ -140,7 +145,6 @@ def _facts(bundle: Bundle | None, choices: dict[str, Any]) -> Flashed:
 def _confirm(
     place: str, bundle: Bundle | None, settings: Mapping[str, int], old_slot: str | None, virtual: bool
 ) -> Flashed:
-    log.info("Restarting")
     deadline_s = time.monotonic() + _START_UP_S
     while time.monotonic() < deadline_s:
         time.sleep(1)  # the port vanishes and comes back

@@ -139,8 +139,7 @@ class Installer:
                 )
             paths[USERS_MAIN] = self._main
         folders = sorted({str(folder) for path in paths for folder in PurePosixPath(path).parents} - {"/"})
-        if self._board.fs_exists(slot):
-            self._board.exec(f"_remove({slot!r})")
+        self.remove(slot)
         self._check_space(paths, len(folders))
         for folder in folders:
             if not self._board.fs_exists(folder):
@@ -150,6 +149,10 @@ class Installer:
             self._write(path, data)
         self.switch_to(slot)
         progress(len(paths), len(paths))
+
+    def remove(self, slot: str) -> None:
+        if self._board.fs_exists(slot):
+            self._board.exec(f"_remove({slot!r})")
 
     def switch_to(self, slot: str) -> None:
         self._write("/pgms/main.new", loader(slot))

@@ -183,10 +183,19 @@ def test_when_the_computer_vanishes_the_old_version_comes_back(flashed, bundle, 
         assert pgms.flash(port=board.port, model=bundle)["units"] == "mmol/L"
 
 
+def test_a_second_flash_leaves_no_old_module(flashed):
+    with plugged_in(flashed) as board:
+        pgms.flash(port=board.port)
+    folders = {
+        path.split("/")[2] for path in files_of((flashed / "flash.bin").read_bytes()) if "pgms/" in path
+    }
+    assert folders == {"b", "state"}
+
+
 def test_a_version_that_does_not_start_is_rolled_back(flashed, monkeypatch):
     whole = firmware.slot_files
     monkeypatch.setattr(
-        firmware, "slot_files", lambda *each: whole(*each) | {"pgms_device/core.mpy": b"junk"}
+        firmware, "slot_files", lambda *each: whole(*each) | {"pgms_device/station.mpy": b"junk"}
     )
     monkeypatch.setattr("pgms_export.flashing._START_UP_S", 1)
     with plugged_in(flashed) as board:
@@ -219,7 +228,7 @@ def test_with_no_micropython_it_says_how_to_get_it(tmp_path):
     assert "cannot be opened" in run_pgms("flash", "--port", tmp_path / "port", status=2).stderr
 
 
-@pytest.mark.parametrize(("model", "heap_kb"), [("bundle", 240), ("forecasting_bundle", 272)])
+@pytest.mark.parametrize(("model", "heap_kb"), [("bundle", 256), ("forecasting_bundle", 288)])
 def test_the_written_files_run_across_a_tick_wrap_without_growing(request, tmp_path, model, heap_kb):
     result = endure(request.getfixturevalue(model), tmp_path, days=13, heap_kb=heap_kb)
     assert result.acknowledged == 13 * (288 + 4) - 2

@@ -77,6 +77,7 @@ class Board:
             self.missing.append("display")
 
     def build(self, folder: str) -> Station:
+        """Call it once."""
         config, files = self._config, Folder(folder)
         table = files.read("table.bin", 0, files.size_bytes("table.bin")) if config["model"] else b""
         model = loader.load(config["model"], table)
@@ -105,6 +106,7 @@ class Board:
         station.status.missing = self.missing
         station.consoles.append(Console(self._usb))
         self._check_parts()
+        self._config = {"units": config["units"]}  # the rest is garbage now
         return station
 
     def loop(self, station: Station) -> None:

@@ -37,7 +37,8 @@ class History:
     def at(self, age_s: int) -> Sample | None:
         """The latest sample at or before `age_s`, if it is no older than the sensor's usual interval."""
         rows = self.rows
-        gaps_s = sorted([rows[i][_AGE] - rows[i - 1][_AGE] for i in range(1, len(rows))])
+        gaps_s = [rows[i][_AGE] - rows[i - 1][_AGE] for i in range(1, len(rows))]
+        gaps_s.sort()
         usual_s = gaps_s[(len(gaps_s) - 1) // 2] if len(gaps_s) > 1 else 0
         for row in reversed(rows):
             if row[_AGE] <= age_s:

@@ -149,7 +149,10 @@ class SensorWatch(Saved):
 
     def load(self, saved: "dict[str, Any]") -> None:
         super().load(saved)
-        self.open, self.steps[:] = saved["open"], [Step(**step) for step in saved["steps"]]
+        self.open, self.steps[:] = (
+            saved["open"],
+            [Step(*[step[name] for name in Step.SAVED]) for step in saved["steps"]],
+        )
 
 
 def _beyond(change: float, neighbour: float) -> float:

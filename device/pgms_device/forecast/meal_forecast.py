@@ -90,13 +90,16 @@ def _start(now: Present) -> tuple[str, float, list[float] | None] | str:
     if known_mgdl and not is_number(known_mgdl[0]):
         return "out_of_range"
     if shown and value_mgdl and not shown.provisional and (not now.meter_mode or stick_mgdl is None):
-        last, recent = Sample(*now.recent_rows[-1]), []
+        last = Sample(*now.recent_rows[-1])
+        recent: list[tuple[int, float]] = []
         # The sensor's own changes, at today's scale: a calibration's step is no trend.
         scale, from_s = value_mgdl / last.value_deci, last.age_s - 60 * TREND_MIN[-1] - LONGEST_GAP_S
-        for row in now.recent_rows:
+        for row in reversed(now.recent_rows):
             sample = Sample(*row)
-            if sample.age_s >= from_s and sample.unusable in ("", "lo", "hi"):
-                recent.append((sample.age_s, sample.value_deci * scale))
+            if sample.age_s < from_s:
+                break
+            if sample.unusable in ("", "lo", "hi"):
+                recent.insert(0, (sample.age_s, sample.value_deci * scale))
         return "sensor", value_mgdl, changes_mgdl(recent)
     if stick_mgdl is not None:
         return "stick", stick_mgdl, None
