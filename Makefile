@@ -1,11 +1,11 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
-BENCHMARKS ?= real_data accuracy early_warning finger_sticks personal audit sensors retrofit time_in_range forecast \
+BENCHMARKS ?= real_data accuracy early_warning finger_sticks personal audit sensors spot_checks retrofit time_in_range forecast \
 	search desktop year service board
 BIN := .venv/bin
 
-.PHONY: install micropython demo test lint bench models
+.PHONY: install micropython avr8js demo test lint bench models
 
 install: .venv/installed
 
@@ -20,6 +20,9 @@ $(BIN)/micropython: | install
 	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda; see docs/board.md"; exit 1; }
 	$(CONDA) create --yes --quiet --prefix $(CURDIR)/.venv/conda --override-channels --channel conda-forge micropython=1.29
 	ln -sf ../conda/bin/micropython $@
+
+avr8js: | install
+	npm install --silent --no-fund --no-audit --prefix .venv/avr avr8js@0.21.1
 
 demo: install
 	$(BIN)/pgms demo

@@ -64,6 +64,29 @@ def diagram(name: str) -> bytes:
     return bytes(drawing.get_imagedata("svg"))
 
 
+def finger_sensor() -> bytes:
+    """The reference sensor: an LED that a pin switches, and a photodiode on a transimpedance amplifier."""
+    drawing = schemdraw.Drawing(canvas="svg", show=False, bgcolor="white", fontsize=11)
+    add = drawing.add
+    add(elements.Dot(open=True).at((0, 3)).label("D9", "left"))
+    add(elements.Resistor().right().label("180 Ω"))
+    add(elements.LED().down().label("940 nm", "top"))
+    add(elements.Ground())
+    add(elements.Label().at((5.3, 1.5)).label("finger"))
+    add(elements.Ground().at((7.5, 0)))
+    add(elements.Photodiode().at((7.5, 0)).up().label("BPW34", "bottom"))
+    node = add(elements.Line().right().length(2.5).dot())
+    amplifier = add(elements.Opamp(leads=True).right().anchor("in1").label("MCP6002", "bottom"))
+    add(elements.Ground().at(amplifier.in2))
+    for height, part in ((1.5, elements.Resistor().label("1 MΩ")), (3, elements.Capacitor().label("100 pF"))):
+        add(elements.Line().at(node.end).up().length(height))
+        add(part.right().tox(amplifier.out))
+        add(elements.Line().down().toy(amplifier.out))
+    add(elements.Line().at(amplifier.out).right().length(1).idot())
+    add(elements.Dot(open=True).label("A0", "right"))
+    return bytes(drawing.get_imagedata("svg"))
+
+
 def _pin_name(board: str, gpio: int) -> str:
     return f"GP{gpio} (pin {_PICO_PINS[gpio]})" if board == "pico" else f"GPIO{gpio}"
 
@@ -71,5 +94,6 @@ def _pin_name(board: str, gpio: int) -> str:
 if __name__ == "__main__":
     folder = Path(__file__).parent
     write_atomically(folder / "pins.md", pin_tables().encode())
+    write_atomically(folder / "wiring-finger-sensor.svg", finger_sensor())
     for board in BOARDS:
         write_atomically(folder / f"wiring-{board}.svg", diagram(board))

@@ -97,6 +97,14 @@ class SensorCalibrated(Event):
         self.taken_s = taken_s
 
 
+class Problem(Event):
+    """The sensor took no measurement, for a reason such as `no_finger` or `hold_still`."""
+
+    def __init__(self, time_s: int, code: str) -> None:
+        self.time_s = time_s
+        self.code = code
+
+
 class Undo(Event):
     """Take back a meal that was just entered, or else what the last finger-stick taught."""
 
@@ -124,7 +132,10 @@ class SetSetting(Event):
 
 
 class Estimate(Event):
-    """What the device makes of one reading. Without a value, `reason` says why."""
+    """What the device makes of one reading. Without a value, `reason` says why.
+
+    While the device teaches itself a raw signal, `need` says what its pairs still lack.
+    """
 
     def __init__(self, time_s: int, sensor_mgdl: float | None) -> None:
         self.time_s = time_s
@@ -136,6 +147,7 @@ class Estimate(Event):
         self.low_probability = 0.0
         self.provisional = True
         self.reason = ""
+        self.need = ""
         self.state = ""
         self.alert = ""
         self.warnings: list[str] = []
@@ -231,7 +243,7 @@ class Warned(Event):
 
 
 class Request(Event):
-    """What the device now wants: `stick`, `repeat`, `time`, or nothing."""
+    """What the device now wants: `stick`, `repeat`, `check` (a spot check), `time`, or nothing."""
 
     def __init__(self, time_s: int, wanted: str) -> None:
         self.time_s = time_s

@@ -101,6 +101,8 @@ def to_event(record: "Record") -> events.Event | None:
         return events.Context(time_s, record[3], record[2])
     if kind == "calibrated":
         return events.SensorCalibrated(time_s, record[2])
+    if kind == "problem":
+        return events.Problem(time_s, record[3])
     if kind == "meal":
         return events.Meal(time_s, *record[2:])
     if kind == "set":

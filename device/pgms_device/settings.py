@@ -11,6 +11,8 @@ LIMITS = {
     "stick_alert_min": (30, 20, 240),
     "sensor_floor_mgdl": (40, 20, 70),
     "sensor_ceiling_mgdl": (500, 300, 600),
+    "spot_checks": (0, 0, 1),
+    "signal_column": (0, 0, 16),
     "warmup_min": (0, 0, 2880),
     "calibrate_pairs": (2, 1, 20),
     "personalize_pairs": (3, 1, 20),
@@ -30,8 +32,14 @@ class Settings:
 
     def __init__(self, changes: dict[str, int] | None = None) -> None:
         self.values = {name: limits[0] for name, limits in LIMITS.items()}
+        # A model can choose spot checks too. That is no setting, since it must go when the model goes.
+        self.spot_model = False
         for name, value in (changes or {}).items():
             self[name] = value
+
+    def is_spot(self) -> bool:
+        """The sensor is not worn: a finger is put in now and then, for one value."""
+        return self.spot_model or self.values["spot_checks"] == 1
 
     def __getitem__(self, name: str) -> int:
         return self.values[name]

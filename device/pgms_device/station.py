@@ -126,17 +126,26 @@ class Station:
         self.store()
 
     def press_button(self) -> None:
-        """Silences a sounding alarm; otherwise switches the mode."""
+        """Silences a sounding alarm; otherwise starts a spot check, or switches the mode."""
         if self.buzzer.kind:
             self.buzzer.silence(self._audible())
+        elif self.device.settings.is_spot():
+            self._request_check()
         else:
             self.submit(["mode", self.now_s()])
+
+    def _request_check(self) -> None:
+        for link in self.links:
+            if link.role == "sensor":
+                link.driver.request()
 
     def _obey(self, console: "Console", command: "Command") -> None:
         out: list[events.Event] = []
         try:
             if command[0] == "silence":
                 self.buzzer.silence(self._audible())
+            elif command[0] == "check":
+                self._request_check()
             elif command[0] == "time":
                 self.set_time(command[1])
             elif command[0] != "journal":
@@ -144,7 +153,7 @@ class Station:
         except ValueError as error:
             console.refuse(error.args[0])
         else:
-            console.done(command, self.status, out, command[0] == "silence" or self.store())
+            console.done(command, self.status, out, command[0] in ("silence", "check") or self.store())
 
     def _audible(self) -> list[str]:
         """The alerts, then the early warning. It is not sounded on top of a low alert."""
@@ -200,7 +209,7 @@ class Station:
         if port.openings != link.openings:
             link.openings = port.openings
             driver.restart()
-        data = port.read()
+        data, driver.on_request = port.read(), self.device.settings.is_spot()
         # The clock is read after the bytes, so nothing is stamped before it arrived.
         request = driver.step(data, elapsed_ms, self.now_s())
         if request:

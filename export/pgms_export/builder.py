@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pgms_data.recording import Recording
+from pgms_data.recording import Recording, are_spot_checks
 from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_device.model.context import FOODS
 from pgms_device.model.model import Model
@@ -90,6 +90,8 @@ def building(
     raw_channels = bool(len(recordings[0].channels))
     if recipe.warmup_min is not None and not raw_channels:
         raise InputError("--warmup is for raw channels; for glucose values give --set warmup_min=N")
+    if recipe.warmup_min and are_spot_checks(recordings):
+        log.info("--warmup is not used: spot checks have no warm-up")
     long_search, stage = recipe.search != "quick", ["Search"]
 
     def outer(label: str, done: int, total: int) -> None:

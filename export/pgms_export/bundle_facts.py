@@ -1,10 +1,14 @@
 """Adds the cross-validated accuracy to a bundle's manifest, and lists the facts that `train` returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypedDict, cast
 
+from pgms_device.model.features import PIVOT_MGDL
 from pgms_edge.bundle.bundle import Bundle
+from pgms_trainer.accuracy.figures import by_cluster
+from pgms_trainer.accuracy.scored import Scored
 
 from .errors import ParityError
 
@@ -16,9 +20,15 @@ _PAIRS_TO_COMPARE = 200
 
 
 class BundleFacts(TypedDict):
-    """All but `bundle`, its hash, are parts of the manifest that docs/formats.md describes."""
+    """All but `bundle`, its hash, and `curve_mgdl` are parts of the manifest that docs/formats.md describes.
+
+    `curve_mgdl` has rows of a steady sensor value and its correction, before any finger-stick.
+    """
 
     bundle: str
+    spot: bool
+    accuracy: dict[str, Any] | None
+    curve_mgdl: list[list[float]]
     trained_on: dict[str, Any]
     shared: dict[str, Any]
     clusters: list[dict[str, Any]]
@@ -29,9 +39,9 @@ class BundleFacts(TypedDict):
     front: dict[str, Any] | None
 
 
-def with_accuracy(bundle: Bundle, held_out: Mapping[str, Any] | None) -> Bundle:
-    """`held_out` is the result of a cross-validation, if the pairs were enough for one."""
-    if not (held_out and held_out["methods"]):
+def with_accuracy(bundle: Bundle, held_out: Mapping[str, Any] | None, scored: Scored | None) -> Bundle:
+    """`held_out` is the result of a cross-validation, if the pairs were enough, and `scored` its pairs."""
+    if not (held_out and held_out["methods"] and scored):
         return replace(bundle, manifest=bundle.manifest | {"accuracy": None})
     figures = held_out["methods"]["pgms"]
     apart = abs(figures["mard_pct"] - held_out["methods"].get("pgms_onnx", figures)["mard_pct"])
@@ -43,12 +53,22 @@ def with_accuracy(bundle: Bundle, held_out: Mapping[str, Any] | None) -> Bundle:
     accuracy = {key: figures[key] and round(figures[key], 2) for key in _KEPT_FIGURES + _KEPT_COUNTS}
     accuracy["skill"] = held_out["skill"] and held_out["skill"]["shown"]
     accuracy |= {"method": held_out["method"], "stick_every_h": held_out["stick_every_h"]}
+    accuracy["clusters"] = {
+        each["label"]: {key: round(each[key], 2) for key in ("pairs", "raw_mard_pct", "mard_pct")}
+        for each in by_cluster(
+            scored, [cluster["up_to_mgdl"] for cluster in bundle.manifest["clusters"][:-1]]
+        )
+    }
     return replace(bundle, manifest=bundle.manifest | {"accuracy": accuracy})
 
 
 def facts_of(bundle: Bundle) -> BundleFacts:
     manifest = bundle.manifest
     facts = {key: manifest[key] for key in ("shared", "clusters", "tracker", "table", "onnx_difference")}
+    correct, span = bundle.model().correct, manifest["inputs"][0]
+    least, most = (round(PIVOT_MGDL * math.exp(span[end])) for end in ("least", "most"))
+    facts["curve_mgdl"] = [[each, correct(10 * each, 0) / 10] for each in range(least, most, 2)]
+    facts |= {"spot": manifest.get("spot", False), "accuracy": manifest.get("accuracy")}
     trained_on = {key: value for key, value in manifest["trained_on"].items() if key != "fingerprints"}
     context = manifest.get("context_study")
     if context:

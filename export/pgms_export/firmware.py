@@ -55,12 +55,14 @@ def compiled(sources: list[Path], root: Path) -> dict[str, bytes]:
     everything = {*sources, *Path(pgms_device.__file__).parent.rglob("*.py")}
     texts = {source: source.read_text("utf-8") for source in everything}
     keywords = {name for text in texts.values() for name in keywords_in(text)}
+    # Not in the threads below: Python's parser is not safe there.
+    lean_texts = {source: shrunk(texts[source], keywords) for source in sources}
 
     def one(source: Path) -> tuple[str, bytes]:
         name = source.relative_to(root).with_suffix(".mpy").as_posix()
         target = Path(folder) / name.replace("/", ".")
         lean = target.with_suffix(".py")
-        lean.write_text(shrunk(texts[source], keywords), "utf-8")
+        lean.write_text(lean_texts[source], "utf-8")
         # -O3 drops line numbers, which take heap; a traceback still names each function.
         process = mpy_cross.run(
             "-O3", "-s", source.name, "-o", str(target), str(lean), stderr=subprocess.PIPE

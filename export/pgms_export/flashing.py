@@ -18,6 +18,8 @@ from pgms_edge.text import NO_SKILL, units_of
 
 from . import board_file, firmware, installer
 
+BOARD_SENSORS = ("line", "plain")
+
 _START_UP_S = 90
 # Simulated time stands still until the meter is polled.
 _VIRTUAL_POLL_MS = 500
@@ -46,19 +48,22 @@ def flash(
     out: Place | None = None,
     board: Place | None = None,
     meter: str | None = None,
+    sensor: str | None = None,
     units: str | None = None,
     settings: Mapping[str, int] | None = None,
     progress: Progress | None = None,
 ) -> Flashed:
     """Install on the MicroPython board at `port`, set its clock, and confirm that it answers.
 
-    `board` is pico, esp32 or a board file; `meter` is a driver or none; `units` is for the display.
-    Where one of those is not given, the board keeps what it has. With `out`, the files are written
-    there instead.
+    `board` is pico, esp32 or a board file; `meter` is a driver or none; `sensor` is line or plain; `units`
+    is for the display. Where one of those is not given, the board keeps what it has. With `out`, the files
+    are written there instead.
     """
     settings_of(settings)
     if meter not in (None, "none", *ROLES["meter"]):
         raise InputError(f"the meter is one of {', '.join(ROLES['meter'])} or none, not {meter!r}")
+    if sensor not in (None, *BOARD_SENSORS):
+        raise InputError(f"a board's sensor is {' or '.join(BOARD_SENSORS)}, not {sensor!r}")
     if out is not None and (port is not None or settings):
         raise InputError("--out writes files, so it takes no port and no settings")
     bundle, forecaster = load_folder(None if model is None else Path(model))
@@ -68,7 +73,7 @@ def flash(
     given |= {"forecaster": forecaster.manifest["board"]} if forecaster else {}
     given |= {"wiring": board_file.load(os.fspath(board))} if board else {}
     given |= {"units": units_of(units).name} if units else {}
-    given |= {"drivers": {"sensor": "line"} | ({} if meter == "none" else {"meter": meter})} if meter else {}
+    given["drivers"] = {role: name for role, name in (("sensor", sensor), ("meter", meter)) if name}
     if out is not None:
         return _write(Path(out), bundle, _choices({}, given, "pico"))
     place = _only_board() if port is None else os.fspath(port)
@@ -107,7 +112,9 @@ def flash(
 
 def _choices(installed: dict[str, Any], given: dict[str, Any], board: str) -> dict[str, Any]:
     defaults = {"wiring": board_file.load(board), "units": "mg/dL", "drivers": {"sensor": "line"}}
-    return {key: installed.get(key, value) for key, value in defaults.items()} | given
+    kept: dict[str, Any] = {key: installed.get(key, value) for key, value in defaults.items()}
+    drivers = {role: name for role, name in (kept["drivers"] | given["drivers"]).items() if name != "none"}
+    return kept | given | {"drivers": drivers}
 
 
 def _only_board() -> str:

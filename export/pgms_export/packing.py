@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from pgms_data.recording import Recording, median_stick_mgdl
+from pgms_data.recording import Recording, are_spot_checks, median_stick_mgdl
 from pgms_device.model.model import STARTER_CONSTANTS
 from pgms_edge.bundle.bundle import BUNDLE, Bundle
 from pgms_edge.bundle.curve import INPUT_NAMES, Inputs, cluster_weights, grid_inputs
@@ -45,6 +45,7 @@ def pack(fitted: Fitted, recordings: Sequence[Recording], max_bytes: int) -> Bun
     # Every training row, and every point at which the curve will ever ask.
     curve = _stage(files, "", fitted.curve, np.vstack([fitted.examples.inputs, grid_inputs()]))
     manifest = _manifest(curve, fitted.constants, _trained_on(recordings, len(fitted.examples)), files)
+    manifest["spot"] = are_spot_checks(recordings)
     bundle = with_table(Bundle(manifest, files.data), max_bytes)
     bundle = bundle if fitted.signal_model is None else with_signal_model(bundle, fitted.signal_model)
     return bundle if fitted.context is None else _with_context(bundle, fitted.context)

@@ -22,8 +22,9 @@ def with_signal_model(bundle: Bundle, fitted: FittedSignalModel) -> Bundle:
     files, used = {}, [term[0] for term in fitted.spec["terms"]]
     if used:
         line, changes = line_of(np.zeros(len(used))), fitted.changes[:, used].astype(np.float32)
+        limit = _LIMIT_MGDL / (100 if fitted.spec.get("log_mgdl") else 1)
         line.coef_ = np.array([term[1] for term in fitted.spec["terms"]])
-        data, _ = convert("front", line, changes, _LIMIT_MGDL)
+        data, _ = convert("front", line, changes, limit)
         entry["file"] = name = file_name("front", ".onnx", data)
         files[name] = data
     bundle = Bundle(bundle.manifest | {"front": entry}, bundle.files | files)
@@ -35,8 +36,8 @@ def with_signal_model(bundle: Bundle, fitted: FittedSignalModel) -> Bundle:
         )
     if used:
         board, exact = SignalModel(fitted.spec), bundle.signal_predictor()
-        if not max(abs(board.combine(row) - exact(row)) for row in changes.tolist()) <= _LIMIT_MGDL:
+        if not max(abs(board.combine(row) - exact(row)) for row in changes.tolist()) <= limit:
             raise ParityError(
-                f"the board's first stage is over {_LIMIT_MGDL} mg/dL from ONNX; nothing was written"
+                f"the board's raw-signal model is over {_LIMIT_MGDL} mg/dL from ONNX; nothing was written"
             )
     return bundle

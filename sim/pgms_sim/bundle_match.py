@@ -30,7 +30,7 @@ class Match:
     def compact(self) -> tuple[dict[str, Any] | None, bytes]:
         if self.bundle:
             return self.bundle.compact(), self.bundle.table
-        return raw_starter_spec() if self.raw else None, b""
+        return raw_starter_spec() if self.recordings[0].proportional else None, b""
 
     def model(self, backend: str = "table") -> Model:
         return self.bundle.model(backend) if self.bundle else loader.load(*self.compact())

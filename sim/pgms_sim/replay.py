@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgms_data.gc_pause import collector_paused
-from pgms_data.recording import Flags, Floats, Recording
+from pgms_data.recording import ALWAYS_S, Flags, Floats, Recording
 from pgms_data.schedule import on_schedule
 from pgms_data.writers import cell_of
 from pgms_device.core.device import Device
@@ -99,22 +99,24 @@ def script(recording: Recording, stick_every_s: int | None) -> "list[feed.Row]":
     kinds = np.full(len(recording.sticks), feed.OFFER)
     if stick_every_s is not None:
         kinds = np.where(on_schedule(recording.sticks.time_s, stick_every_s), feed.GIVE, feed.WITHHOLD)
-    readings = zip(recording.sensor.time_s.tolist(), recording.sent_mgdl.tolist(), strict=True)
+    kind = feed.CHANNELS if len(recording.channels) else feed.READING
+    values: list[Any] = channel_rows(recording) if len(recording.channels) else recording.sent_mgdl.tolist()
     if not recording.timed:
-        steps = feed.RESTART, feed.READING, feed.WITHHOLD
-        return [(0, kind, in_range(value)) for _, value in readings for kind in steps]
+        values = values if len(recording.channels) else list(map(in_range, values))
+        return [(0, step, value) for value in values for step in (feed.RESTART, kind)] + [
+            (0, feed.WITHHOLD, 0)
+        ] * len(kinds)
     rows: list[feed.Row] = [(time_s, feed.CONTEXT, values) for time_s, values in recording.context]
     rows += [(time_s, feed.MEAL, amounts) for time_s, amounts in recording.diary]
-    if len(recording.channels):
-        times_s = recording.sensor.time_s.tolist()
-        rows += [
-            (at_s, feed.CHANNELS, row) for at_s, row in zip(times_s, channel_rows(recording), strict=True)
-        ]
-    else:
-        rows += [(time_s, feed.READING, value) for time_s, value in readings]
     rows += [
-        (time_s, kind, value) for (time_s, value), kind in zip(recording.sticks, kinds.tolist(), strict=True)
+        (time_s, kind, value) for time_s, value in zip(recording.sensor.time_s.tolist(), values, strict=True)
     ]
+    # A finger-stick just before a spot check is given just after it, or its own alert would be scored.
+    paired_s = np.where(
+        recording.reading_of_stick < 0, -ALWAYS_S, recording.sensor.time_s[recording.reading_of_stick]
+    )
+    sticks_s = np.maximum(recording.sticks.time_s, paired_s).tolist()
+    rows += zip(sticks_s, kinds.tolist(), recording.sticks.mgdl.tolist(), strict=True)
     return sorted(rows, key=lambda row: row[0])
 
 
@@ -139,6 +141,8 @@ def replay(
     It starts with what the person's last sensor among the `earlier` replays told of the kind of sensor.
     """
     rows, start_s = script(recording, stick_every_s), recording.sensor.time_s[0]
+    if recording.spot:
+        settings = Settings(settings.values | {"spot_checks": 1})
     own = [each for each in earlier if each.recording.person == recording.person and each.kinds]
     if before := [each for each in own if each.recording.sensor.time_s[-1] < start_s]:
         last = max(before, key=lambda each: int(each.recording.sensor.time_s[-1]))

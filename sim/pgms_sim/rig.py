@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Self
 
 from pgms_data.recording import Recording
+from pgms_data.writers import cell_of
 from pgms_edge.arguments import log
 from pgms_edge.errors import InputError
 from pgms_edge.files import write_atomically
@@ -66,8 +67,14 @@ class Rig:
                 raise InputError(f"unknown {role} {name!r}; choose from {', '.join(_KINDS[role])}")
         self.names = names
         self.on_step: Callable[[], None] = lambda: None
-        if len(recording.channels) and names["sensor"] != "line":
-            raise InputError(f"{recording.name}: holds raw channels, which only a `line` sensor can send")
+        if len(recording.channels) and names["sensor"] not in ("line", "plain"):
+            raise InputError(
+                f"{recording.name}: holds raw channels, which only a `line` or `plain` sensor can send"
+            )
+        # With no meter to play them, the user types the finger-sticks, and so also asks for each check.
+        self._finger = (
+            recording if recording.spot and names["sensor"] == "line" and "meter" not in names else None
+        )
         played = [feed.READING, feed.CHANNELS, *((feed.GIVE, feed.OFFER) if "meter" in names else ())]
         # A board has no third port, so a `line` sensor carries the context there.
         self._strap = "context" if "context" in names else "sensor"
@@ -77,6 +84,7 @@ class Rig:
         self._folder, self._speed, self._faults = folder, speed, faults
         self._start_s = self.now_s = self._rows[0][0]
         self._written = (0, 0)
+        self._checks, self._is_spot = 0, recording.spot
         self._random = random.Random(1)
         self._stack = ExitStack()
         self._claim(list(names))
@@ -87,6 +95,10 @@ class Rig:
             for role, name in names.items()
         }
         self._write_clock()
+
+    @property
+    def waits_for_checks(self) -> bool:
+        return self._finger is not None
 
     def __enter__(self) -> Self:
         return self
@@ -103,6 +115,7 @@ class Rig:
             if not rest or self._left_at_s < self._start_s:
                 shift_s = self._left_at_s + 60 - self._start_s
                 rest = [(time_s + shift_s, kind, value) for time_s, kind, value in self._rows]
+            self._checks = len(self._rows) - len(rest)
             self._rows, self.now_s = rest, self._left_at_s
             self._write_clock()
 
@@ -111,6 +124,7 @@ class Rig:
         lines = ["# Written by `pgms devices`.", 'state = "state"', 'clock_file = "clock"']
         for role, name in self.names.items():
             lines += ["", f"[{role}]", f'driver = "{name}"', f'port = "{role}"', f"poll_s = {self.poll_s}"]
+        lines += ["", "[settings]", "spot_checks = 1"] * self._is_spot
         write_atomically(path, "\n".join([*lines, ""]).encode())
 
     def run(self, stop: threading.Event) -> None:
@@ -122,6 +136,8 @@ class Rig:
 
     def play(self, stop: threading.Event) -> None:
         for time_s, kind, value in self._rows:
+            if self._finger and kind != feed.CONTEXT:
+                time_s = self._await_check(time_s, stop)
             self._advance_to(time_s, stop)
             if stop.is_set():
                 return
@@ -137,6 +153,8 @@ class Rig:
                 self._benches["context"].instrument.set_context(time_s, self._resting_body())
             if kind != feed.CONTEXT or isinstance(bench.instrument, LineSender):
                 self._hand_over(bench, stop)
+            if self._finger and kind != feed.CONTEXT:
+                self._tell_meter(self._finger)
         for bench in self._benches.values():
             bench.cable.plug()
         for role in sorted(self._benches.keys() - {"context"}):
@@ -161,6 +179,23 @@ class Rig:
         except BlockingIOError:
             self._stack.close()
             raise InputError(f"{folder}: another simulator is using this folder") from None
+
+    def _await_check(self, time_s: int, stop: threading.Event) -> int:
+        """The virtual finger: time runs as it really does until a check is asked for, then jumps to it."""
+        sensor, self._speed = self._benches["sensor"].instrument, 1
+        sensor.requests = 0
+        from_s, began_s = self.now_s, time.monotonic()
+        while not (sensor.requests or stop.is_set()):
+            self.now_s = from_s + int(time.monotonic() - began_s)
+            self._turn(_TURN_S)
+        self._speed = math.inf
+        return max(time_s, self.now_s + 1)
+
+    def _tell_meter(self, finger: Recording) -> None:
+        sticks_mgdl = finger.sticks.mgdl[finger.reading_of_stick == self._checks].round().tolist()
+        self._checks += 1
+        for text in (cell_of(each).removesuffix(".0") for each in sticks_mgdl[:1]):
+            log.info("Check %d. A meter would read %s mg/dL: type stick %s", self._checks, text, text)
 
     def _advance_to(self, time_s: int, stop: threading.Event) -> None:
         from_s, began_s = self.now_s, time.monotonic()

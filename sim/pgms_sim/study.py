@@ -85,8 +85,9 @@ class Study:
         recording = played.recording
         self.replays.append(played)
         methods = {"raw": at_pairs(recording, recording.raw_mgdl)}
-        if self.raw_channels:
+        if self.raw_channels or not recording.timed:
             methods["median"] = at_pairs(recording, np.full(len(recording.sensor), self.usual_mgdl))
+        if self.raw_channels and recording.timed:
             methods["last_stick"] = at_pairs(
                 recording, baselines.last_stick(recording, played.given, self.usual_mgdl)
             )

@@ -46,6 +46,11 @@ def _cautions(result: Summary) -> Iterator[str]:
     if not result["timed"]:
         yield "With no times, no person's own error can be learned or taken out, so a curve may pull lows up."
     if not result["methods"]:
+        if result["pairs_without_signal"]:
+            yield (
+                "The device showed no value: its pairs did not prove that the raw signal follows glucose. "
+                "`pgms train` tests all of them at once, and needs no times."
+            )
         return
     raw, ours = result["methods"]["raw"], result["methods"]["pgms"]
     if ours["pairs"] < _ENOUGH_PAIRS:

@@ -15,7 +15,10 @@ from pgms_device.records import from_line, to_line
 from support import shared
 from wire import Wire
 
-NAMES = sorted({name for names in drivers.ROLES.values() for name in names})
+# `plain` has no checksum, so no test of damaged bytes can hold for it.
+NAMES = [
+    name for name in sorted({name for names in drivers.ROLES.values() for name in names}) if name != "plain"
+]
 
 
 def captures(device):

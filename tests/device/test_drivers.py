@@ -5,7 +5,9 @@ import random
 import subprocess
 
 import pytest
+from hypothesis import given, strategies as st
 
+from pgms_device import drivers
 from pgms_device.drivers import ROLES
 from pgms_device.drivers.line import frame
 from pgms_device.glucose import HI, LO
@@ -113,7 +115,9 @@ def test_going_back_to_the_first_of_two_meters_repeats_nothing(name):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("name", "role"), [each for each in ALL if each[1] != "context"])
+@pytest.mark.parametrize(
+    ("name", "role"), [each for each in ALL if each[1] != "context" and each[0] != "plain"]
+)
 def test_on_a_bad_line_nothing_wrong_gets_through_and_the_driver_recovers(name, role, seed):
     wire, chance = Wire(name, role), random.Random(seed)
     wire.run()
@@ -237,3 +241,23 @@ def test_micropython_says_and_finds_the_same(name, role, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert json.loads(done.stdout) == wire.records != []
+
+
+def test_plain_reads_a_sketch_with_a_banner():
+    wire = Wire("plain", "sensor")
+    for volts in (1.012, -0.5):
+        wire.instrument.add_channels(wire.now_s, [volts, None])
+        assert [record[3] for record in wire.run(5)] == [[volts, None]]
+
+
+@given(st.lists(st.one_of(st.binary(), st.text("0123456789.,-e:=[]nafi \n\t>").map(str.encode)), max_size=8))
+def test_plain_gives_finite_numbers_or_a_reason_for_any_bytes(chunks):
+    driver = drivers.create("plain")
+    for chunk in (*chunks, b""):
+        driver.step(chunk, 2000 if chunk else 4000, 0)
+    for kind, _, _, value, _ in driver.records:
+        assert (
+            value.isidentifier()
+            if kind == "problem"
+            else all(each is None or abs(each) <= 1e15 for each in value)
+        )

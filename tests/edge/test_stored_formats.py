@@ -11,7 +11,7 @@ import shutil
 import pytest
 
 import pgms
-from bench import Bench, HandClock
+from bench import Bench, HandClock, MemoryFolder
 from pgms_edge.bundle.bundle import load_folder
 from pgms_edge.console.client import parse
 from pgms_edge.service import config
@@ -22,7 +22,12 @@ from support import ROOT, one_recording
 
 @pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
 def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "stored")
+    """A later folder holds only the formats that changed, and stands on the earlier ones."""
+    for folder in sorted(each for each in request.param.parent.iterdir() if each <= request.param):
+        for entry in folder.iterdir():
+            shutil.rmtree(tmp_path / "stored" / entry.name, ignore_errors=True)
+        shutil.copytree(folder, tmp_path / "stored", dirs_exist_ok=True)
+    return tmp_path / "stored"
 
 
 @pytest.fixture
@@ -77,3 +82,15 @@ def test_settings_and_board_files_open(stored):
     assert [link.driver for link in loaded.links] == ["line", "contour", "bioharness"]
     assert (loaded.settings, loaded.buzzer_pin, loaded.model) == ({"high_mgdl": 220}, 18, stored / "model")
     assert board_file.load(str(stored / "board.toml"))["sensor"]["uart"] == 1
+
+
+def test_a_self_taught_signal_and_the_bundle_from_it_open():
+    folder = ROOT / "tests" / "stored" / "2"
+    expected = json.loads((folder / "expected.json").read_text())["spot"]
+    files = {path.name: path.read_bytes() for path in (folder / "spot-state").iterdir()}
+    device = Bench(MemoryFolder(files), HandClock(expected["time_s"])).device
+    assert device.sensor.session.progress.state == "measure" and device.check_age_s() == 0
+    assert device.estimate.value_mgdl == pytest.approx(expected["estimate"], abs=0.11)
+    assert (
+        pgms.simulate(folder / "spot-state", model=folder / "spot-model")["methods"]["pgms"]["mard_pct"] < 6
+    )

@@ -16,7 +16,7 @@ from pgms_edge.errors import InputError
 from pgms_edge.text import count, units_of
 
 from . import readers
-from .recording import Recording
+from .recording import Recording, are_spot_checks
 
 _NOTES_LOGGED = 5
 _NAMES_SHOWN = 12
@@ -143,6 +143,8 @@ def _log_read(dataset: readers.Dataset) -> None:
         count(pairs, "pair"),
         "".join(f", {extra}" for extra in _extras(recordings)),
     )
+    if are_spot_checks(recordings):
+        log.info("These are spot checks, so there is no trend, no warm-up and no stale alert")
     if not sticks and "PGMS" in dataset.formats:
         log.info("Finger-sticks go in a column named reference")
     if sticks > pairs and len(recordings[0].sensor):

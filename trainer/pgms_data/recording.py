@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pgms_device.core.history import SHORTEST_WINDOW_S
+from pgms_device.core.history import SHORTEST_WINDOW_S, SPOT_WINDOW_S
 from pgms_device.glucose import HI
 from pgms_device.model.context import FOODS
 
@@ -32,6 +32,8 @@ EPOCH = datetime(1970, 1, 1)
 _LO_SCORE_MGDL = 40.0
 _HI_SCORE_MGDL = 400.0
 _FINGERPRINT_PAIRS = 5
+_SPOT_INTERVAL_S = 2700
+_SPOT_READINGS = 8
 
 
 def as_numbers(mgdl: Floats) -> Floats:
@@ -170,7 +172,8 @@ class Recording:
     With `channels`, `sensor` has their times, and its values are NaN until a model has turned them into
     glucose. A recording that is not `timed` is a table of unrelated pairs, and its times mean nothing.
     `estimates` are the corrected values in a readings.csv. One that is `from_device` stays so after it is cut
-    or joined, when its `journal` no longer describes it.
+    or joined, when its `journal` no longer describes it. A `proportional` raw signal is known to be so,
+    as an electrode's current is.
     """
 
     name: str
@@ -188,16 +191,44 @@ class Recording:
     timed: bool = True
     estimates: Series = field(default_factory=Series)
     from_device: bool = False
+    stated_spot: bool | None = None
+    proportional: bool = False
 
     @cached_property
     def interval_s(self) -> int:
         return int(np.median(np.diff(self.sensor.time_s))) if len(self.sensor) > 1 else 0
 
     @cached_property
+    def spot(self) -> bool:
+        """Spot checks, not a worn sensor: the readings are far apart, or nearly all have a finger-stick."""
+        if self.stated_spot is not None:
+            return self.stated_spot
+        count, raw = len(self.sensor), bool(len(self.channels))
+        if not self.timed or count < 3:
+            return raw and len(self.sticks) >= count
+        tested = len(set(self._nearest_check().tolist()) - {-1})
+        return self.interval_s > _SPOT_INTERVAL_S or (
+            (raw or count >= _SPOT_READINGS) and tested >= 0.9 * count
+        )
+
+    def _nearest_check(self) -> Ints:
+        time_s, sticks_s = self.sensor.time_s, self.sticks.time_s
+        before = np.searchsorted(time_s, sticks_s, side="right") - 1
+        # As on the device, a finger-stick waits for a check only if none came just before it.
+        waits = (before < 0) | (sticks_s - time_s[before] > SPOT_WINDOW_S)
+        reading = np.minimum(before + waits, len(time_s) - 1)
+        return np.where(np.abs(time_s[reading] - sticks_s) <= SPOT_WINDOW_S, reading, -1)
+
+    @cached_property
     def reading_of_stick(self) -> Ints:
-        """For each finger-stick, the latest reading no older than the usual interval; -1 if none."""
+        """For each finger-stick, the latest reading no older than the usual interval; -1 if none.
+
+        A spot check may also come up to ten minutes after it.
+        """
         if not len(self.sensor):
             return np.full(len(self.sticks), -1)
+        if self.spot:
+            return self._nearest_check()
         reading = np.searchsorted(self.sensor.time_s, self.sticks.time_s, side="right") - 1
         age_s = self.sticks.time_s - self.sensor.time_s[reading]
         return np.where(age_s <= max(self.interval_s, SHORTEST_WINDOW_S), reading, -1)
@@ -224,7 +255,7 @@ class Recording:
         inside = {
             name: part.rows((part.time_s >= from_s) & (part.time_s < until_s)) for name, part in parts.items()
         }
-        return replace(self, journal=None, **inside)
+        return replace(self, journal=None, stated_spot=self.spot, **inside)
 
     def fingerprints(self) -> set[str]:
         """Short hashes that recognise this person's ID or these pairs again, and hold neither."""
@@ -234,6 +265,12 @@ class Recording:
             values = self.sticks.mgdl[self.pairs.stick], readings[self.pairs.reading]
             marks.append(" ".join(f"{value:.0f}" for side in values for value in side[:_FINGERPRINT_PAIRS]))
         return {hashlib.sha256(mark.encode()).hexdigest()[:8] for mark in marks}
+
+
+def are_spot_checks(recordings: Iterable[Recording]) -> bool:
+    """Whether most of the recordings that have readings are."""
+    spot = [each.spot for each in recordings if len(each.sensor)]
+    return 2 * sum(spot) > len(spot)
 
 
 def median_stick_mgdl(recordings: Iterable[Recording]) -> float:

@@ -49,7 +49,9 @@ def _at_random(tables: list[Recording]) -> list[Fold]:
     drawn = [(each, random.permutation(len(each.sensor)) % FOLD_COUNT) for each in tables]
 
     def part(table: Recording, chosen: Flags) -> Recording:
-        return replace(table, sensor=table.sensor.rows(chosen), sticks=table.sticks.rows(chosen))
+        sticks = table.sticks.rows(np.isin(table.sticks.time_s, table.sensor.time_s[chosen]))
+        channels = table.channels.rows(chosen) if len(table.channels) else table.channels
+        return replace(table, sensor=table.sensor.rows(chosen), sticks=sticks, channels=channels)
 
     return [
         Fold(

@@ -22,7 +22,7 @@ from .virtual import virtual
 def demo(
     out: Place = "demo",
     *,
-    sensor: str = "noninvasive-17",
+    sensor: str = "noninvasive-banded",
     traits: Mapping[str, float] | None = None,
     units: str = "mg/dL",
     progress: Progress | None = None,

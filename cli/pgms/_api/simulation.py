@@ -12,6 +12,7 @@ from pgms_edge.bundle.bundle import BACKENDS
 from pgms_edge.errors import InputError
 from pgms_edge.files import write_atomically
 from pgms_edge.text import units_of
+from pgms_export.bundle_facts import facts_of
 from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
 from pgms_sim.bundle_match import Match, journal_cautions, match
@@ -73,7 +74,7 @@ def simulate(
     }
     facts["method"] += " in MicroPython" if runtime == "micropython" else ""
     facts["cautions"] += journal_cautions(recordings, bundle) if journals else []
-    return publish(study, "Replay", facts, folder, shown_units)
+    return publish(study, "Replay", facts, folder, shown_units, facts_of(bundle) if bundle else None)
 
 
 @contextmanager

@@ -88,6 +88,8 @@ def board(
                 f" --meter {meter}" if meter else "",
             )
             log.info("  pgms monitor --port %s", folder / "port")
+            if rig.waits_for_checks:
+                log.info("These are spot checks: flash with --set spot_checks=1, then send `check`")
             log.info("Here, b and Enter presses its button; p and Enter cuts its power for a moment")
             rig.run(stop or threading.Event())
 
@@ -105,7 +107,7 @@ def _rig(
     from pgms_sim.rig import Rig
 
     check_folder(folder)
-    recordings = recordings_of(virtual(days=14) if data is None else data)
+    recordings = recordings_of(virtual(sensor="noninvasive-banded", days=14) if data is None else data)
     if len(recordings) > 1:
         log.info("Playing the first recording, %s", recordings[0].name)
     fitted = {role: name for role, name in names.items() if name and name != "none"}

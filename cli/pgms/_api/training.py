@@ -53,7 +53,7 @@ def train(
         except TooFewPairs:
             log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
             held_out = None
-        bundle = with_accuracy(bundle, held_out)
+        bundle = with_accuracy(bundle, held_out, study.scored("pgms") if held_out else None)
         save(bundle, Path(out))
     return {**facts_of(bundle), "embeds_rows": warn_of_rows(bundle), "held_out": held_out}
 

@@ -10,7 +10,7 @@ from .output import print_text, run
 def add_commands(commands: Commands) -> None:
     parser = command(commands, _demo, "demo", "train and replay on virtual people", "--out demo")
     shared.add_out(parser, "demo")
-    shared.add_virtual_sensor(parser)
+    shared.add_virtual_sensor(parser, "noninvasive-banded")
     shared.add_figures(parser)
 
     job = "replay recordings through the firmware"
@@ -60,7 +60,7 @@ def add_commands(commands: Commands) -> None:
 
     job = "print recordings of virtual people"
     parser = command(commands, _virtual, "virtual", job, "--sensor cgm --people 10 > people.csv")
-    shared.add_virtual_sensor(parser)
+    shared.add_virtual_sensor(parser, "noninvasive-17")
     for name, default in (("people", 1), ("days", 7), ("seed", 1)):
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"default: {default}")
     parser.add_argument("--diary", action="store_true", help="add meals and insulin")

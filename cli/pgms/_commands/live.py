@@ -24,6 +24,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--board", help="pico, esp32 or a board file (default: as before, or by the chip)")
     what = f"{', '.join(ROLES['meter'])} or none (default: as before, or none)"
     parser.add_argument("--meter", metavar="DRIVER", help=what)
+    parser.add_argument("--sensor", metavar="DRIVER", help="line or plain (default: as before, or line)")
     parser.add_argument("--units", help="mg/dL or mmol/L, on the display (default: as before, or mg/dL)")
     shared.add_settings(parser)
     shared.add_json(parser)
@@ -77,7 +78,7 @@ def _add_port(parser: Parser) -> None:
 
 
 def _flash(options: Options) -> None:
-    passed = "model", "port", "out", "board", "meter", "units"
+    passed = "model", "port", "out", "board", "meter", "sensor", "units"
     run(pgms.flash, options, "flashed", *passed, settings=dict(options.set))
 
 

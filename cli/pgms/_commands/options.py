@@ -129,8 +129,8 @@ def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead")
 
 
-def add_virtual_sensor(parser: Parser) -> None:
-    what = "cgm, noninvasive-17 (the default), noninvasive-24, noninvasive-wrist or multisensor"
-    parser.add_argument("--sensor", default="noninvasive-17", metavar="KIND", help=what)
+def add_virtual_sensor(parser: Parser, default: str) -> None:
+    what = "cgm, noninvasive-17, -24, -banded or -wrist, spot-17, -24 or -voltage, or multisensor"
+    parser.add_argument("--sensor", default=default, metavar="KIND", help=f"{what} (default: {default})")
     what = "change a trait of the virtual sensor, such as noise_sd=0.15; may be repeated"
     parser.add_argument("--trait", type=assignment, action="append", default=[], metavar="NAME=N", help=what)

@@ -7,6 +7,7 @@ from pgms_edge.text import NOT_MEDICAL, SYNTHETIC, count, units_of
 
 from .._report import audit_tables, forecast_tables, glucose_tables, retrofit_tables, tables
 from .._report.tables import Figures
+from .._terminal_chart import curve_lines
 from .options import Options
 
 Parts = Iterator[str | tables.Table]
@@ -52,14 +53,11 @@ def retrofitted(result: Figures, options: Options) -> Parts:
 def training(result: Figures, options: Options) -> Parts:
     trained_on = result["trained_on"]
     people = count(trained_on["people"], "person", "people")
-    shared = "the shared curve" if result["shared"]["model"] != "none" else "the tracker alone"
     yield f"Fitted on {count(trained_on['pairs'], 'usable pair')} of {people}."
-    if (net := result["front"]) and "explained_pct" in net:
-        yield (
-            f"The elastic net uses {len(net['used'])} of {len(net['channels'])} channels, and explains "
-            f"{max(net['explained_pct'], 0):.0f} % of the variation within runs that were held out."
-        )
-    yield _clusters(result["clusters"], shared)
+    if signal := result["front"]:
+        yield from _signal(signal, bool((result["accuracy"] or {}).get("skill")))
+    yield tables.cluster_models(result)
+    yield from curve_lines(result["curve_mgdl"], units_of(options.units))
     yield from _gains(result["clusters"])
     if result["context"]:
         yield from _context(result["context"])
@@ -67,7 +65,18 @@ def training(result: Figures, options: Options) -> Parts:
         yield from _accuracy(result["held_out"], options)
     yield f"ONNX is within {result['onnx_difference']:g} of scikit-learn."
     yield from exported(result, options)
-    yield f"Bundle: {options.out} ({result['bundle'][:12]})"
+    yield f"Bundle: {options.out} ({result['bundle'][:12]})" + ", for spot checks" * result["spot"]
+    yield tables.skill_verdict(result)
+
+
+def _signal(signal: Figures, has_skill: bool) -> Parts:
+    if "rises" in signal:
+        yield f"The signal {'rises' if signal['rises'] else 'falls'} as glucose rises."
+    elif len(signal["channels"]) > 1:
+        yield f"The elastic net uses {len(signal['used'])} of {len(signal['channels'])} channels."
+    # Without skill, this share is only what the net could pick up by chance.
+    if has_skill and "explained_pct" in signal:
+        yield f"It explains {max(signal['explained_pct'], 0):.0f} % of the variation within runs held out."
 
 
 def personalized(result: Figures, options: Options) -> Parts:

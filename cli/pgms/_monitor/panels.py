@@ -1,6 +1,7 @@
 """What each part of the live view says."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from pgms_edge.text import Units
 from .._terminal_chart import glucose_axis
 
 _CHART_H = 6
+_PANEL_WIDTH = 23
 _FORECAST_H = 3
 # Drawn in this order: (line's word, field, marker, colour).
 _SERIES = (
@@ -41,6 +43,7 @@ def banner(view: View) -> tuple[str, str]:
     asks = [
         "LOW SOON" * ("low_soon" in warnings and "low" not in alerts),
         "The sensor may have shifted." * ("stepped" in warnings),
+        words.NOTICES.get(status.get("problem", ""), status.get("problem", "")),
         words.WANTED.get(status.get("wanted", ""), ""),
         words.NOTICES["sensor_unfit"] * (status.get("unfit") == "1"),
     ]
@@ -61,15 +64,17 @@ def value(view: View, units: Units) -> tuple[str, str, list[str]]:
         )
     estimate = view.estimate
     title = ("Provisional, " if estimate.get("provisional") == "1" else "Glucose, ") + units.name
+    span = f"90 %: {bounds}" if (bounds := words.span(estimate, units)) else ""
     if not estimate.get("value"):
-        reason = words.REASONS.get(estimate.get("reason", ""), "no current reading")
-        return f"Glucose, {units.name}", "---", reason.replace("stick ", "stick\n").split("\n")
-    span = words.span(estimate, units)
-    return (
-        title,
-        words.glucose(estimate["value"], units),
-        [f"90 %: {span}" if span else "", words.trend(estimate, units)],
-    )
+        reason = words.need(estimate, units) or words.REASONS.get(
+            estimate.get("reason", ""), "no current reading"
+        )
+        return f"Glucose, {units.name}", "---", [span] * bool(span) + textwrap.wrap(reason, _PANEL_WIDTH)
+    under = words.trend(estimate, units)
+    if view.status.get("spot") == "1":
+        under = words.stamped(estimate, words.check_age(view.status), "%H:%M")
+        title = title.replace("Glucose", "Last check")
+    return title, words.glucose(estimate["value"], units), [span, under]
 
 
 def device(view: View) -> list[str]:

@@ -19,6 +19,8 @@ from pgms_edge.text import Units
 
 from . import panels
 
+_FRESH_S = 1200
+
 
 class _Viewed(Message):
     def __init__(self, view: View) -> None:
@@ -55,6 +57,7 @@ class Monitor(App[None]):
         ("q", "quit", "quit"),
         Binding("ctrl+c", "quit", show=False, priority=True),
         Binding("c", "prompt('command')", show=False),
+        Binding("space", "send('check')", show=False),
         Binding("escape", "cancel", show=False),
     ]
 
@@ -127,8 +130,9 @@ class Monitor(App[None]):
         self.query_one("#banner").set_classes(level)
         title, value, lines = panels.value(view, units)
         self.query_one("#now").border_title = title
+        is_old = view.status.get("spot") == "1" and not 0 <= float(view.status.get("age_s") or -1) < _FRESH_S
         self.query_one(Digits).update(value)
-        self.query_one(Digits).set_class(view.estimate.get("provisional") == "1", "unsure")
+        self.query_one(Digits).set_class(view.estimate.get("provisional") == "1" or is_old, "unsure")
         for name, rows in (
             ("range", lines),
             ("device", panels.device(view)),

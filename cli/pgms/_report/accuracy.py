@@ -9,7 +9,9 @@ from . import charts, page, tables
 _TRACES = 6
 
 
-def render(title: str, study: Study, result: tables.Figures, units: Units) -> str:
+def render(
+    title: str, study: Study, result: tables.Figures, units: Units, bundle: tables.Figures | None
+) -> str:
     briefs = {each["label"]: each for each in result["by_recording"]}
     return page.fill(
         "accuracy.html",
@@ -17,6 +19,8 @@ def render(title: str, study: Study, result: tables.Figures, units: Units) -> st
         units,
         result=result,
         tables=tables,
+        bundle=bundle,
+        curve=bundle and charts.correction_curve(bundle, units),
         trace_days=charts.TRACE_DAYS,
         traces=[
             (played.recording.name, briefs.get(played.recording.name), charts.trace(played, units))

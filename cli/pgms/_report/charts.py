@@ -1,5 +1,8 @@
 """The charts of the accuracy report."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
@@ -91,3 +94,21 @@ def _draw_trace(axes: Axes, played: Replay, start_s: int, end_s: int, units: Uni
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     highest_mgdl = np.nanmax(np.concatenate([played.upper_mgdl, recording.raw_mgdl, sticks_mgdl, [200]]))
     axes.set(xlim=dates(np.array([start_s, end_s])), ylim=(0, 1.03 * highest_mgdl * scale), ylabel=units.name)
+
+
+@chart
+def correction_curve(bundle: Mapping[str, Any], units: Units) -> Figure:
+    """What the bundle adds to a steady sensor value. Clusters with a model of their own are shaded."""
+    figure = Figure(figsize=(8, 2.6), layout="constrained")
+    axes, (sensor_mgdl, corrected_mgdl) = figure.subplots(), np.array(bundle["curve_mgdl"] or [[150, 150]]).T
+    edges = units.per_mgdl * np.array([0, *(each["up_to_mgdl"] or 1000 for each in bundle["clusters"])])
+    for left, right, cluster in zip(edges, edges[1:], bundle["clusters"], strict=False):
+        axes.axvspan(left, right, color=COLOURS["estimate"], alpha=0.1 * bool(cluster["file"]), linewidth=0)
+        axes.axvline(right, color="#bbb", linewidth=0.7)
+    axes.axhline(0, color=COLOURS["sensor"], linewidth=0.8)
+    axes.plot(
+        sensor_mgdl * units.per_mgdl, 100 * (corrected_mgdl / sensor_mgdl - 1), color=COLOURS["estimate"]
+    )
+    axes.set(xlim=(sensor_mgdl[[0, -1]] + [-2, 2]) * units.per_mgdl, ylabel="Correction, %")
+    axes.set_xlabel(f"Sensor value, {units.name}")
+    return figure

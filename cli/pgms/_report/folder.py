@@ -40,12 +40,19 @@ def output_folder(out: Place | None, data: Data | None = None) -> Path | None:
     return Path(out)
 
 
-def publish(study: Study, title: str, method: Method, folder: Path | None, units: Units) -> StudyResult:
+def publish(
+    study: Study,
+    title: str,
+    method: Method,
+    folder: Path | None,
+    units: Units,
+    bundle: Mapping[str, object] | None = None,
+) -> StudyResult:
     result = result_of(study, method)
     if folder is not None:
         from .accuracy import render  # Matplotlib is slow to load
 
-        page = render(title, study, result, units)
+        page = render(title, study, result, units, bundle)
         write_results(folder, result, page, {"readings.csv": readings_csv(study.replays)})
     return result
 

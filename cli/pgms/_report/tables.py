@@ -35,8 +35,9 @@ def behaviour(result: Figures) -> str:
     if warned := [f"{kind} {share:.1f} %" for kind, share in result["time_in_warning_pct"].items() if share]:
         text += f" Time under a warning: {', '.join(warned)}."
     if result["raw_channels"]:
-        unscored = count(result["pairs_without_signal"], "finger-stick")
-        text += f" The raw sensor is the anchored signal. It had no value to score at {unscored}."
+        text += " The raw sensor is the signal in mg/dL, before the tracker."
+    if unscored := result["pairs_without_signal"]:
+        text += f" It had no value to score at {count(unscored, 'finger-stick')}."
     return text
 
 
@@ -48,6 +49,44 @@ def notable_sticks(result: Figures, units: Units) -> list[str]:
         + (f"moved the estimate by {each['shift_pct']:+.0f} %." if each["believed"] else "was not believed.")
         for each in sorted(result["notable_sticks"], key=lambda each: each["believed"])
     ]
+
+
+def cluster_models(bundle: Figures) -> Table:
+    """The table of Anand et al.: each cluster's pairs, its model, and its error on pairs held out."""
+    errors = (bundle["accuracy"] or {}).get("clusters", {})
+    shared = "shared curve" if bundle["shared"]["model"] != "none" else "none"
+    rows = [
+        [
+            each["label"],
+            str(each["pairs"]),
+            *(pct(errors.get(each["label"], {}).get(key)) for key in ("raw_mard_pct", "mard_pct")),
+            f"{each['model'].replace('shared', shared)}: {each['reason']}",
+        ]
+        for each in bundle["clusters"]
+    ]
+    return Table(["Cluster", "Pairs", "Before MARD %", "After MARD %", "Model"], rows)
+
+
+def skill_verdict(result: Figures) -> str:
+    """For the result of `train`."""
+    held_out = result["held_out"]
+    if not (held_out and held_out["skill"]):
+        fits = (result["front"] or {}).get("fits_pairs")
+        hint = (
+            ""
+            if fits is None
+            else f" The signal does{'' if fits else ' not clearly'} follow the pairs that it was fitted on."
+        )
+        return f"Skill: unknown, since too few pairs could be held out to test it.{hint}"
+    skill, methods = held_out["skill"], held_out["methods"]
+    ours_pct, control_pct = (methods[key]["mard_pct"] for key in ("pgms", skill["control"]))
+    figures = (
+        f"MARD on pairs held out is {ours_pct:.1f} % with the sensor, and {control_pct:.1f} % without it"
+    )
+    if skill["shown"]:
+        return f"Skill: shown. {figures}."
+    proof = " that these pairs can prove" * (skill["gain_points"] > 0)
+    return f"Skill: none. This sensor shows no skill{proof}: {figures}."
 
 
 def headline(result: Figures, units: Units) -> Table:

@@ -55,8 +55,10 @@ class Alerts(Saved):
         self.sensor_low = low_probability > likely or sensor_mgdl <= settings["sensor_low_mgdl"]
         high_mgdl = settings["high_mgdl"] - (_HIGH_RELEASE_MGDL if self.sensor_high else 0)
         self.sensor_high = (value_mgdl > high_mgdl or sensor_mgdl == HI) and sample.unusable != "stuck"
-        self.low_soon = bool(settings["low_soon"]) and low_soon(
-            sample, value_mgdl, settings["low_mgdl"], self.low_soon
+        self.low_soon = (
+            bool(settings["low_soon"])
+            and not settings.is_spot()
+            and low_soon(sample, value_mgdl, settings["low_mgdl"], self.low_soon)
         )
 
     def judge_stick(self, now_s: int, taken_s: int | None, stick_mgdl: float) -> None:
@@ -81,6 +83,13 @@ class Alerts(Saved):
         """The alerts in force, most urgent first."""
         kinds, stale_s = [], (now_s if heard_s is None else heard_s) + self._settings["stale_min"] * 60
         stale = now_s >= stale_s
+        if self._settings.is_spot():
+            # A check alerts for as long as a finger-stick would, or until one is taken after it.
+            is_news = heard_s is not None and now_s < heard_s + self._settings["stick_alert_min"] * 60
+            is_news = is_news and (not self.newest_stick_s or self.newest_stick_s < (heard_s or 0))
+            if now_s < self.low_until_s or (is_news and self.sensor_low):
+                return ["low"]
+            return ["high"] if now_s < self.high_until_s or (is_news and self.sensor_high) else []
         # Losing the sensor is no recovery: its low lasts a while, or until a finger-stick says otherwise.
         lingers = now_s < stale_s + _LOW_LINGERS_S and self.newest_stick_s < stale_s
         if now_s < self.low_until_s or (self.sensor_low and (lingers or not stale)):

@@ -50,6 +50,8 @@ class Device:
             self._retry_forecast()
         elif isinstance(event, events.Context) and self._context:
             self._context.add(self.timeline.steady_past_s(event.taken_s), event.values)
+        elif isinstance(event, events.Problem):
+            self.sensor.report(event.code, again=self.settings.is_spot() and event.code != "press_button")
         elif isinstance(event, events.Meal):
             self._take_meal(event)
         elif isinstance(event, events.Undo):
@@ -75,6 +77,12 @@ class Device:
         """The newest finger-stick, unless it is stale. The meter mode shows it."""
         return self._sticks.since(self.timeline.now_s - min(within_s, self.settings["stale_min"] * 60 - 1))
 
+    def check_age_s(self) -> int | None:
+        """The age of the estimate's spot check. None for a worn sensor, or if the clock is not trusted."""
+        timeline, shown = self.timeline, self.estimate
+        known = shown and self.settings.is_spot() and timeline.trusted
+        return timeline.now_s - timeline.skew_s - shown.time_s if shown and known else None
+
     def save(self) -> "dict[str, Any]":
         """The whole state, fit for JSON."""
         return {
@@ -82,6 +90,7 @@ class Device:
             "front": self.model.signal_model and self.model.signal_model.name,
             "settings": self.settings.values,
             "mode": self.mode,
+            "spot": self.model.spot,
             "timeline": self.timeline.save(),
             "sensor": self.sensor.save(),
             "alerts": self._alerts.save(),
@@ -116,6 +125,7 @@ class Device:
         return checked
 
     def _build_model_parts(self, context: "dict[str, Any] | None" = None) -> None:
+        self.settings.spot_model = self.model.spot
         self.sensor = Sensor(self.model, self.settings, self.timeline, self._out)
         self._context = self.model.context and self.model.context.follow(context)
         self.forecast: MealForecast | None = None
@@ -153,6 +163,8 @@ class Device:
             self._out.add(shown)
             if self.forecast and shown.value_mgdl and shown.lower_mgdl and not shown.provisional:
                 self.forecast.usual.see(taken_s, shown.value_mgdl, self.timeline.skew_s)
+        if self.sensor.pair_waiting():
+            self._update_estimate()
 
     def _take_stick(self, stick: events.Stick) -> None:
         value_mgdl, timeline, alerts = stick.value_mgdl, self.timeline, self._alerts
@@ -231,7 +243,7 @@ class Device:
             shown.reason = "distrusted"
         shown.provisional = shown.provisional or not timeline.trusted
         shown.state = session.progress.state
-        active = alerts.active(timeline.now_s, timeline.now_s)
+        active = alerts.active(timeline.now_s, alerts.heard_s if self.settings.is_spot() else timeline.now_s)
         shown.alert = active[0] if active else ""
         flags = alerts.low_soon, sample.unusable == "stuck", session.stepped()
         shown.warnings = [kind for kind, is_on in zip(WARNINGS, flags) if is_on]
@@ -260,6 +272,8 @@ class Device:
         session = self.sensor.session
         if not self.timeline.trusted:
             return "time"
+        if self.settings.is_spot():
+            return self.sensor.spot_request("low" in self.alerts)
         if session.calibration.wants_repeat and not stale:
             return "repeat"
         if self.mode == "meter" and self.recent_stick_mgdl() is None:

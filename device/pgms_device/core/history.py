@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 SHORTEST_WINDOW_S = 300
+# A finger-stick this long before or after a spot check pairs with it.
+SPOT_WINDOW_S = 600
 
 _AGE = 0
 _CAPACITY = 72
@@ -48,6 +50,11 @@ class History:
                     else None
                 )
         return None
+
+    def nearest(self, age_s: int) -> Sample | None:
+        """The spot check that a finger-stick of this time pairs with."""
+        rows = [row for row in self.rows if abs(row[_AGE] - age_s) <= SPOT_WINDOW_S]
+        return Sample(*min(rows, key=lambda row: abs(row[_AGE] - age_s))) if rows else None
 
     def save(self) -> "list[Any]":
         return list(self.rows)

@@ -34,6 +34,9 @@ def from_version_1(old: "dict[str, Any]") -> "dict[str, Any]":
         forecast["latest"] = _named(Forecast.SAVED, forecast["latest"])
     new["sensor"] = {
         "started_s": started_s,
+        "self_taught": False,
+        "waiting": None,
+        "answered_s": None,
         "readings": readings,
         "learned": _learned(old["learned"]),
         "before_pair": undo

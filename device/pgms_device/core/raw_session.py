@@ -4,7 +4,7 @@ from ..events import Estimate
 from ..glucose import clip
 from ..model.features import PIVOT_MGDL, Sample
 from ..model.model import Model
-from ..model.raw_signal import RawSignal, SignalModel
+from ..model.raw_signal import RawSignal
 from ..settings import Settings
 from ..tracker.calibration import CONFIRMED
 from .session import Session
@@ -18,18 +18,16 @@ _PLAIN_MGDL = (70, 300)
 
 
 class RawSession(Session):
-    def __init__(
-        self, model: Model, settings: Settings, signal_model: SignalModel, kinds: list[float] | None
-    ) -> None:
-        super().__init__(model, settings, kinds)
-        self._signal_model = signal_model
-        self._signal = RawSignal(signal_model)
-        self._anchor: float | None = None
+    def __init__(self, model: Model, settings: Settings, kinds: list[float] | None) -> None:
+        self._signal_model = signal_model = model.signal_model
+        self._signal = signal_model and RawSignal(signal_model)
+        self._anchor: Any = 0.0 if signal_model and signal_model.is_line else None
         self._contradicted = False
+        super().__init__(model, settings, kinds)
 
     def anchors(self, sample: Sample, stick_mgdl: float) -> bool:
         """The first finger-stick sets the anchor. Only a lasting shift, shown by two, moves it."""
-        if sample.signal_milli is None:
+        if sample.signal_milli is None or not self._signal_model or self._signal_model.is_line:
             return False
         repeated = self._contradicted
         self._contradicted = (
@@ -57,23 +55,27 @@ class RawSession(Session):
         return super().wants_stick(age_s)
 
     def _sample(self, age_s: int, value: "Any") -> Sample:
-        signal_milli, doubt_milli = self._signal.read(age_s, value)
+        signal_milli, doubt_milli = self._read(age_s, value)
         return self._anchored(age_s, signal_milli, doubt_milli)
 
-    def _anchored(self, age_s: int, signal_milli: int | None, doubt_milli: int) -> Sample:
+    def _read(self, age_s: int, values: "Any") -> "tuple[float | None, int]":
+        return self._signal.read(age_s, values) if self._signal else (None, 0)
+
+    def _mgdl(self, signal_milli: float) -> float:
+        return self._signal_model.mgdl(signal_milli, self._anchor) if self._signal_model else 0
+
+    def _anchored(self, age_s: int, signal_milli: float | None, doubt_milli: int) -> Sample:
         if signal_milli is None or self._anchor is None:
-            lost = "warmup" if age_s < self._signal_model.warmup_s else "channels"
+            lost = "warmup" if self._signal_model and age_s < self._signal_model.warmup_s else "channels"
             sample = Sample(
                 age_s, PIVOT_MGDL * 10, 0, 0, None, lost if signal_milli is None else "unanchored"
             )
         else:
-            sample = super()._sample(
-                age_s, clip(self._signal_model.mgdl(signal_milli, self._anchor), 0, 1000)
-            )
+            sample = super()._sample(age_s, clip(self._mgdl(signal_milli), 0, 1000))
         sample.signal_milli, sample.doubt_milli = signal_milli, doubt_milli
         return sample
 
-    def _move_anchor(self, anchor: float | None) -> None:
+    def _move_anchor(self, anchor: "Any") -> None:
         """All that was learned rested on the old anchor. The last hours are worked out again."""
         rows, self._anchor = self.history.save(), anchor
         self._forget()
@@ -91,9 +93,11 @@ class RawSession(Session):
         super().load_learned(saved)
 
     def save_readings(self) -> "dict[str, Any]":
-        return dict(super().save_readings(), signal=self._signal.save(), anchor=self._anchor)
+        return dict(super().save_readings(), signal=self._signal and self._signal.save(), anchor=self._anchor)
 
     def load_readings(self, saved: "dict[str, Any]") -> None:
-        super().load_readings(saved)
-        self._signal.load(saved["signal"])
         self._anchor = saved["anchor"]
+        self._forget()
+        super().load_readings(saved)
+        if self._signal:
+            self._signal.load(saved["signal"])

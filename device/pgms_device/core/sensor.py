@@ -7,9 +7,11 @@ from .. import events
 from ..glucose import LO, METER_MIN_MGDL, is_number
 from ..model.features import Sample
 from ..model.model import Model
+from ..records import stored, to_mgdl
 from ..settings import Settings
+from .history import SPOT_WINDOW_S, History
 from .session import Session
-from .states import MEASURE
+from .states import MEASURE, PERSONALIZE
 from .timeline import Timeline
 
 TYPE_CHECKING = False
@@ -25,14 +27,20 @@ class Sensor:
         self.started_s: int | None = None
         self.last_pair: events.Pair | None = None
         self._before_pair: dict[str, Any] | None = None
+        # Why the sensor's last message gave no value.
+        self.problem = ""
+        # In spot checks: a finger-stick that awaits its check, and the age of the last check that got one.
+        self._waiting: dict[str, Any] | None = None
+        self._answered_s: int | None = None
         self.begin_session(None)
 
     def begin_session(self, kinds: list[float] | None) -> None:
         """Start afresh. `kinds` is what the person's last sensor told of the kind of sensor."""
+        self._is_self_taught = False
         if self._model.signal_model:
             from .raw_session import RawSession  # loaded only if it is used, to spare the heap
 
-            self.session: Session = RawSession(self._model, self._settings, self._model.signal_model, kinds)
+            self.session: Session = RawSession(self._model, self._settings, kinds)
         else:
             self.session = Session(self._model, self._settings, kinds)
 
@@ -51,11 +59,11 @@ class Sensor:
         self, reading: "events.Reading | events.Channels", taken_s: int, context: list[float] | None
     ) -> Sample | None:
         """Add a reading to the session. None if it is of no use."""
-        timeline, latest = self._timeline, self.session.history.latest()
-        if isinstance(reading, events.Channels) != bool(self._model.signal_model):
+        if not self._suits(reading):
             return None
+        timeline, latest = self._timeline, self.session.history.latest()
         value: Any = reading.values if isinstance(reading, events.Channels) else reading.value_mgdl
-        if not (self._model.signal_model or value == LO or value >= METER_MIN_MGDL):
+        if not (isinstance(value, list) or value == LO or value >= METER_MIN_MGDL):
             self._out.notice("impossible_reading")
             return None
         if self.started_s is None:
@@ -70,9 +78,48 @@ class Sensor:
             self._out.notice("old_reading")
             return None
         sample = self.session.add(age_s, value, context)
+        self.report("no_number" if sample.unusable == "channels" and self._settings.is_spot() else "")
         if sample.doubt_milli and not (latest and latest.doubt_milli):
             self._out.notice("channel_fault")
         return sample
+
+    def _suits(self, reading: "events.Reading | events.Channels") -> bool:
+        """Whether the model can use this kind of message. With no bundle, one raw signal teaches itself."""
+        signal_model, column = self._model.signal_model, self._settings["signal_column"]
+        if isinstance(reading, events.Reading):
+            if self._is_self_taught:  # glucose values win over a raw signal that comes beside them
+                self.begin_session(None)
+                self.started_s = None
+            if signal_model and not self.session.history.rows:
+                self.report("needs_raw")
+            return not signal_model
+        count = len(reading.values)
+        if signal_model:
+            if count != signal_model.count:
+                self.report("channel_count")
+            return count == signal_model.count or not self._settings.is_spot()
+        if self.session.history.rows and not self._is_self_taught:
+            return False
+        if self._model.name != "starter" or not 0 < (column or count == 1) <= count:
+            self.report("which_signal" if self._model.name == "starter" else "needs_mgdl")
+            return False
+        if not self._is_self_taught:
+            self._teach_itself()
+        return True
+
+    def _teach_itself(self) -> None:
+        from .line_session import LineSession
+
+        self.session, self._is_self_taught, self._before_pair = (
+            LineSession(self._model, self._settings),
+            True,
+            None,
+        )
+
+    def report(self, problem: str, again: bool = False) -> None:
+        if problem and (again or problem != self.problem):
+            self._out.notice(problem)
+        self.problem = problem
 
     def review(self, age_s: int, was_stepped: bool) -> None:
         """Act on what the newest reading says of the sensor: a dip that has ended, a step, a wide range."""
@@ -97,14 +144,21 @@ class Sensor:
         session, timeline = self.session, self._timeline
         if taken_s is None or taken_s < timeline.pairable_from_s:
             return "uncertain_time"
-        sample = None if self.started_s is None else session.history.at(taken_s - self.started_s)
+        find = History.nearest if self._settings.is_spot() else History.at
+        sample = None if self.started_s is None else find(session.history, taken_s - self.started_s)
+        if self._settings.is_spot():
+            if sample and sample.unusable != "channels":
+                self._answered_s = sample.age_s
+            elif timeline.now_s - taken_s <= SPOT_WINDOW_S:
+                self._waiting = {"taken_s": taken_s, "mgdl": stored(stick_mgdl)}
+                return "awaits_check"
         if sample is None or (self.started_s or 0) + sample.age_s < timeline.pairable_from_s:
             return "no_reading"
         if is_number(stick_mgdl) and session.anchors(sample, stick_mgdl):
             self.move("anchored")
             sample = session.history.at(sample.age_s) or sample
         if sample.unusable:
-            return "sensor_" + sample.unusable
+            return "collected" if sample.unusable == "unanchored" else "sensor_" + sample.unusable
         if not is_number(stick_mgdl):
             if session.calibration.contradicted_by(sample, stick_mgdl):
                 self.move(session.progress.count(False, False, False))
@@ -117,6 +171,26 @@ class Sensor:
             self._out.notice("sensor_unfit")
         return ""
 
+    def pair_waiting(self) -> bool:
+        """After a spot check has been shown, pair it with a finger-stick that came just before it."""
+        waiting, self._waiting = self._waiting, None
+        if waiting and (reason := self.pair(waiting["taken_s"], to_mgdl(waiting["mgdl"]))) == "collected":
+            self._out.add(events.Unpaired(self._out.time_s, to_mgdl(waiting["mgdl"]), reason))
+        return waiting is not None
+
+    def spot_request(self, is_low: bool) -> str:
+        """The next step of a pair: a `check` with the sensor, then a `stick` or a `repeat`; or nothing."""
+        latest, state, age_s = self.session.history.latest(), self.session.progress.state, self.age_s()
+        if self._waiting and self._timeline.now_s - self._waiting["taken_s"] <= SPOT_WINDOW_S:
+            return "check"
+        gap_s = 60 * self._settings["personalize_gap_min" if state == PERSONALIZE else "pair_gap_min"]
+        is_due = state != MEASURE and (self._answered_s is None or age_s - self._answered_s >= gap_s)
+        if not latest or age_s - latest.age_s > SPOT_WINDOW_S or latest.unusable == "channels":
+            return "check" if is_due else ""
+        if latest.age_s == self._answered_s:
+            return "repeat" if self.session.calibration.wants_repeat else ""
+        return "stick" if is_due or is_low else ""
+
     def prepare_undo(self, low_until_s: int, newest_stick_s: int) -> None:
         """Call before each finger-stick. `undo_pair` hands the two times of the alerts back."""
         learned = self.session.save_learned()
@@ -127,7 +201,7 @@ class Sensor:
         before, old = self._before_pair, self.session.progress.state
         if before:
             self.session.load_learned(before["learned"])
-            self._before_pair = self.last_pair = None
+            self._before_pair = self.last_pair = self._waiting = self._answered_s = None
             self._out.notice("undone")
             self._tell_return(old, "undo")
         return before
@@ -141,7 +215,8 @@ class Sensor:
     def replace(self) -> None:
         """A new sensor has been put on."""
         self.move("new_sensor")
-        self.begin_session(self.kinds())
+        self.begin_session(None if self._is_self_taught else self.kinds())
+        self._answered_s = None
         self.started_s, self._before_pair, self.last_pair = self._timeline.now_s, None, None
 
     def move(self, cause: str) -> None:
@@ -157,6 +232,9 @@ class Sensor:
     def save(self) -> "dict[str, Any]":
         return {
             "started_s": self.started_s,
+            "self_taught": self._is_self_taught,
+            "waiting": self._waiting,
+            "answered_s": self._answered_s,
             "readings": self.session.save_readings(),
             "learned": self.session.save_learned(),
             "before_pair": self._before_pair,
@@ -169,7 +247,10 @@ class Sensor:
         if saved["last_pair"]:
             self.last_pair = events.Pair(0, 0, 0, 0)
             self.last_pair.load(saved["last_pair"])
-        if same_scale:
+        self._waiting, self._answered_s = saved["waiting"], saved["answered_s"]
+        if saved["self_taught"] and same_model:
+            self._teach_itself()
+        if same_scale and saved["self_taught"] == self._is_self_taught:
             self.session.load_readings(saved["readings"])
             if not same_model:
                 return self.session.relearn(saved["learned"])

@@ -23,6 +23,7 @@ SHOWN_FROM_MGDL = 40
 _OVERDUE_SD_PER_DAY = 0.035
 _OVERDUE_SD_LIMIT = 1.0
 _NOTABLE_DOUBT_MILLI = 50
+_RANGE_ALONE = 1.75
 # Asking starts under the first trend and stops over the second.
 _FLAT_CENTI = 100
 _MOVING_CENTI = 200
@@ -42,7 +43,7 @@ class Session:
     def _forget(self) -> None:
         self._features = Features(self._settings)
         self.history = History()
-        self.watch = SensorWatch(not self._model.signal_model or self._model.signal_model.is_scale)
+        self.watch = SensorWatch(not self._model.signal_model or self._model.signal_model.can_stick)
         self.calibration = Calibration(self._model, self._kinds)
         self.calibration.steps = self.watch.steps
         # What was known before the readings that may yet turn out false, and the age when it was put by.
@@ -52,11 +53,14 @@ class Session:
 
     def _sample(self, age_s: int, value: "Any") -> Sample:
         sample = self._features.add(age_s, value)
-        self.watch.add(sample, self.calibration.paired_age_s)
+        if not self._settings.is_spot():  # checks that are hours apart show no step and no stuck value
+            self.watch.add(sample, self.calibration.paired_age_s)
         return sample
 
     def set_checkpoint(self) -> None:
         """Call before anything is learned, so that `roll_back` can take it back."""
+        if self._settings.is_spot():
+            return
         self._checkpoint = self._checkpoint or {
             "age_s": self.watch.age_s or 0,
             "learned": self.save_learned(),
@@ -192,6 +196,9 @@ def show(time_s: int, sample: Sample, belief: Belief, settings: Settings) -> tup
         shown.value_mgdl = LO if value_mgdl < SHOWN_FROM_MGDL else HI
     elif belief.width_pct() > settings["withhold_width_pct"]:
         shown.reason = "too_wide"
+        # No one number can be trusted, but the range may still rule a low in or out.
+        if belief.width_pct() <= _RANGE_ALONE * settings["withhold_width_pct"]:
+            shown.lower_mgdl, shown.upper_mgdl = belief.range_mgdl()
     else:
         shown.value_mgdl = value_mgdl
         shown.lower_mgdl, shown.upper_mgdl = belief.range_mgdl()

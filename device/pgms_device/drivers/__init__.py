@@ -5,11 +5,11 @@ if TYPE_CHECKING:
     from .base import Driver
 
 ROLES = {
-    "sensor": ("dexcom-receiver", "line"),
+    "sensor": ("dexcom-receiver", "line", "plain"),
     "meter": ("onetouch-ultraeasy", "onetouch-ultra2", "freestyle-optium", "sd-codefree", "contour", "line"),
     "context": ("bioharness", "line"),
 }
-WITH_MEMORY = tuple(name for name in ROLES["meter"] + ROLES["sensor"] if name != "line")
+WITH_MEMORY = tuple(name for name in ROLES["meter"] + ROLES["sensor"] if name not in ("line", "plain"))
 
 
 def create(name: str) -> "Driver":

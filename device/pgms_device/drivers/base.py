@@ -45,6 +45,8 @@ class Driver:
         self.dump: list[tuple[int | None, str, float]] | None = None
         self.clock_offset_s: int | None = None
         self.utc_offset_s = 0
+        # In spot checks, a sensor that streams is read only after `request`.
+        self.on_request = False
         self.conversations = 0
         self.faults = 0
         self.wait_ms = 0
@@ -70,6 +72,9 @@ class Driver:
             self._heard = self._heard[-self.longest_frame_bytes :]
         out, self._out = self._out, b""
         return out
+
+    def request(self) -> None:
+        """Start a measurement, if the sensor takes one on request."""
 
     def take_receipts(self) -> bytes:
         receipts, self.receipts = self.receipts, b""

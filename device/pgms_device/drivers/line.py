@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..records import Record
     from .base import Talk
 
-_KINDS = {"S": "reading", "M": "stick", "R": "channels", "C": "context", "N": "sensor"}
+_KINDS = {"S": "reading", "M": "stick", "R": "channels", "C": "context", "N": "sensor", "E": "problem"}
 _RECENT = 16
 # A message counts as a resend if its number and payload recur with a time this close.
 _RESEND_S = {"stick": 600, "sensor": 600}
@@ -43,6 +43,9 @@ class Line(Driver):
         if record[0] in _KINDS.values() and len(record) > 2 and record[-1] is not None:
             self._recent = self._recent[1 - _RECENT :] + [[record[-1], _taken_s(record)]]
 
+    def request(self) -> None:
+        self._send(frame("Q,0"))
+
     def _run(self) -> "Talk[None]":
         while True:
             try:
@@ -55,6 +58,9 @@ class Line(Driver):
                 self._take(line[max(line.rfind(b"$"), 0) :].rstrip(b"\r\n"))
                 self.health, self._noisy = "ok", False
             except ValueError:
+                # A maker's first sketch prints bare numbers, and must be told what to do about that.
+                if not self.faults and line.strip().replace(b".", b"").isdigit():
+                    self.records.append(["problem", self._now_s, self._now_s, "use_plain", None])
                 self.faults += 1
                 self.health = "garbled"
 
@@ -91,16 +97,22 @@ def _taken_s(record: "Record") -> int:
     return taken_s
 
 
+def _name(text: str) -> str:
+    if not text or [each for each in text if each not in "abcdefghijklmnopqrstuvwxyz0123456789_"]:
+        raise ValueError
+    return text
+
+
 def _payload(kind: str, text: str) -> "Any":
     if kind == "channels":
         return [decimal(each) if each else None for each in text.split(",")]
+    if kind == "problem":
+        return _name(text)[:24]
     if kind == "context":
         values = {}
         for field in text.split(",") if text else []:
             name, value = field.split("=")
-            if not name or [each for each in name if each not in "abcdefghijklmnopqrstuvwxyz0123456789_"]:
-                raise ValueError
-            values[name] = decimal(value)
+            values[_name(name)] = decimal(value)
         return values
     value_mgdl = LO if text == "LO" else HI if text == "HI" else decimal(text)
     if LO < value_mgdl <= 0:

@@ -42,7 +42,7 @@ class Sample:
         trend_centi: int | None,
         unusable: str,
         context_milli: int | None = None,
-        signal_milli: int | None = None,
+        signal_milli: float | None = None,
         doubt_milli: int = 0,
     ) -> None:
         self.age_s = age_s
@@ -92,7 +92,7 @@ class Features(Saved):
         ceiling_mgdl = self._settings["sensor_ceiling_mgdl"]
         value_deci = round(clip(value_mgdl, floor_mgdl, ceiling_mgdl) * 10)
         unusable = "lo" if value_deci <= floor_mgdl * 10 else "hi" if value_deci >= ceiling_mgdl * 10 else ""
-        if age_s < self._settings["warmup_min"] * 60:
+        if age_s < self._settings["warmup_min"] * 60 and not self._settings.is_spot():
             return Sample(age_s, value_deci, 0, 0, None, unusable or "warmup")
         self._advance(age_s, value_deci / 10)
         return Sample(
@@ -106,7 +106,7 @@ class Features(Saved):
 
     def _advance(self, age_s: int, value_mgdl: float) -> None:
         gap_s = 0 if self.age_s is None else age_s - self.age_s
-        if 0 < gap_s <= _LONGEST_GAP_S:
+        if 0 < gap_s <= _LONGEST_GAP_S and not self._settings.is_spot():
             kept = exp(-gap_s / _CHANGE_TAU_S)
             slope_per_s = log(value_mgdl / self.value_mgdl) / gap_s
             self.change = kept * self.change + (1 - kept) * slope_per_s * _CHANGE_TAU_S

@@ -13,6 +13,7 @@ def load(spec: "dict[str, Any] | None", table: bytes) -> Model:
     if spec is None:
         return starter()
     model = Model(spec["name"], no_curve if spec.get("flat") else LookupTable(table).correct, spec["tracker"])
+    model.spot = spec.get("spot", False)
     if "context" in spec:
         from .context import ContextModel
         from .hinge_network import HingeNetwork

@@ -71,6 +71,7 @@ class Model:
         self.name = name
         self.correct = correct
         self.context = context
+        self.spot = False
         self.signal_model: SignalModel | None = None
 
 

@@ -21,26 +21,37 @@ _FIRST, _LAST, _BEFORE, _REPEATS = 0, 1, 2, 3
 
 
 class SignalModel:
-    """A `scale` signal is the log of one channel. An `offset` signal is a weighted sum, in mg/dL."""
+    """A `scale` signal is the log of one channel. An `offset` signal is a weighted sum, in mg/dL.
+
+    Both need a finger-stick as their anchor. A `line` needs none: it is `level` plus a weighted sum, which is
+    glucose or its log.
+    """
 
     def __init__(self, spec: "dict[str, Any]") -> None:
         self.name: str = spec["name"]
         self.count: int = spec["count"]
-        self.is_scale: bool = {"scale": True, "offset": False}[spec["kind"]]
+        self.is_line: bool = spec["kind"] == "line"
+        self.is_log: bool = (
+            spec["log_mgdl"] if self.is_line else {"scale": True, "offset": False}[spec["kind"]]
+        )
+        self.level: float = spec.get("level", 0)
+        self.log_signal: bool = spec.get("log_signal", False)
         self.warmup_s: int = spec["warmup_min"] * 60
         self.smoothing_s: int = spec["smoothing_s"]
         # [channel, weight, least, most, its usual effect in mg/dL, repeats that mean it is stuck or 0]
         self.terms: list[list[Any]] = spec["terms"]
         if [term for term in self.terms if len(term) != 6 or not 0 <= term[0] < self.count]:
-            raise ValueError("the first stage's sizes do not agree")
+            raise ValueError("the raw-signal model's sizes do not agree")
+        # Many channels stick one by one, which `RawSignal` looks after.
+        self.can_stick = spec["kind"] == "scale" or (self.is_line and bool(self.terms))
         self.combine: Callable[[list[float]], float] = self._weighted
 
-    def mgdl(self, signal_milli: int, anchor: float) -> float:
+    def mgdl(self, signal_milli: float, anchor: float) -> float:
         level = signal_milli / 1000 + anchor
-        return exp(min(level, _LARGEST_LOG)) if self.is_scale else level
+        return exp(min(level, _LARGEST_LOG)) if self.is_log else level
 
-    def anchor(self, signal_milli: int, stick_mgdl: float) -> float:
-        return (log(stick_mgdl) if self.is_scale else stick_mgdl) - signal_milli / 1000
+    def anchor(self, signal_milli: float, stick_mgdl: float) -> float:
+        return (log(stick_mgdl) if self.is_log else stick_mgdl) - signal_milli / 1000
 
     def _weighted(self, changes: list[float]) -> float:
         return sum([term[1] * change for term, change in zip(self.terms, changes)])
@@ -60,7 +71,9 @@ class RawSignal:
         signal_model = self._signal_model
         if age_s < signal_model.warmup_s or len(values) != signal_model.count:
             return None, 0
-        if signal_model.is_scale:
+        if signal_model.is_line:
+            return self._on_line(values), 0
+        if signal_model.is_log:
             value = values[0]
             return round(1000 * log(value)) if value and value > 0 else None, 0
         changes, doubt_mgdl = self._changes(values)
@@ -71,6 +84,18 @@ class RawSignal:
             level += (self._smoothed[1] - level) * exp((self._smoothed[0] - age_s) / signal_model.smoothing_s)
         self._smoothed = [age_s, level]
         return round(1000 * level), round(1000 * doubt_mgdl / PIVOT_MGDL)
+
+    def _on_line(self, values: "Channels") -> int | None:
+        """Each channel counts from the middle of its span. One outside it, as with no finger, gives None."""
+        signal_model, changes = self._signal_model, []
+        for channel, _, least, most, _, _ in signal_model.terms:
+            value = values[channel]
+            if value is not None and signal_model.log_signal:
+                value = log(value) if value > 0 else None
+            if value is None or not least <= value <= most:
+                return None
+            changes.append(value - (least + most) / 2)
+        return round(1000 * (signal_model.level + signal_model.combine(changes)))
 
     def _changes(self, values: "Channels") -> tuple[list[float], float]:
         """Each from its own first value, so that a channel which starts late makes no step."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..interfaces import Port
     from .status import Status
 
-    # A journal record without its time, or one of: ["time", seconds], ["silence"], ["journal"].
+    # A journal record without its time, or one of: ["time", seconds], ["silence"], ["check"], ["journal"].
     Command = list[Any]
 
 PROTOCOL = 1
@@ -30,6 +30,7 @@ USAGE = {
     "stick": "VALUE|LO|HI [mg/dL|mmol/L] [ago=MINUTES]",
     "meal": "CARBS_G [bolus=UNITS] [protein=G] [fat=G] [fibre=G] [sugar=G] [gi=N] [calories=KCAL]",
     "forecast": "",
+    "check": "",
     "new-sensor": "",
     "undo": "",
     "mode": "",
@@ -40,13 +41,7 @@ USAGE = {
     "journal": "",
 }
 
-_BARE_COMMANDS = {
-    "new-sensor": "sensor",
-    "undo": "undo",
-    "mode": "mode",
-    "silence": "silence",
-    "journal": "journal",
-}
+_BARE_COMMANDS = ("new-sensor", "undo", "mode", "silence", "check", "journal")
 _LONGEST_LINE = 120
 # A long reply goes out in parts, so that it holds up no alert.
 _LINES_PER_STEP = 8
@@ -175,7 +170,7 @@ class Console:
 
 def _command(name: str, words: list[str], status: "Status") -> "Command | None":
     if name in _BARE_COMMANDS:
-        return [_BARE_COMMANDS[name]]
+        return ["sensor" if name == "new-sensor" else name]
     if name == "stick":
         value_mgdl, ago_s = _stick(words, status.device.estimate)
         return ["stick", status.time_s - ago_s, records.stored(value_mgdl), None]

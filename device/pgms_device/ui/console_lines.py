@@ -25,6 +25,7 @@ def event_line(event: events.Event) -> str:
         )
         fields += f" provisional={int(event.provisional)} reason={event.reason}"
         fields += f" state={event.state} alert={event.alert} warnings=" + ",".join(event.warnings)
+        fields += " need=" + event.need
     elif isinstance(event, events.Pair):
         word, fields = "pair", f"sensor={event.sensor_mgdl:.1f} stick={event.stick_mgdl:.1f}"
         fields += f" estimate={event.estimate_mgdl:.1f} before_pct={event.error_before_pct:.1f}"
@@ -66,6 +67,9 @@ def status_lines(status: "Status") -> "Iterator[str]":
     storage, missing = status.journal.fault or "ok", ",".join(status.missing)
     line += f" storage={storage} missing={missing} bundle={status.source[0][:12]} backend={status.source[1]}"
     line += " warnings=" + ",".join(device.warnings)
+    age_s = device.check_age_s()
+    line += f" spot={int(device.settings.is_spot())} age_s={'' if age_s is None else age_s}"
+    line += " problem=" + device.sensor.problem
     # Made in one go, so that the lines agree with each other however slowly they are sent.
     shown = device.estimate, device.sensor.last_pair, _latest_forecast(device)
     lines = [line] + [event_line(event) for event in shown if event]

@@ -21,7 +21,7 @@ from .manifest import Format, digest, seal
 if TYPE_CHECKING:
     from .curve import Curve, ErrorModels, Predict
 
-BUNDLE = Format("bundle", "manifest.json", 2)
+BUNDLE = Format("bundle", "manifest.json", 3)
 BACKENDS = ("table", "onnx")
 
 
@@ -75,7 +75,7 @@ class Bundle:
             if key in manifest:
                 spec[key] = manifest[key]["board"]
                 parts.append(spec[key])
-        return spec | {"name": digest(parts)[:12]}
+        return spec | {"spot": manifest.get("spot", False), "name": digest(parts)[:12]}
 
     def model(self, backend: str = "table") -> Model:
         """What the firmware runs."""

@@ -8,7 +8,7 @@ from . import words
 from .client import Fields
 from .watcher import Watcher
 
-_FLAGS = ("provisional", "within", "active", "unfit", "low")
+_FLAGS = ("provisional", "within", "active", "unfit", "low", "spot")
 _TEXTS = ("bundle", "time")
 
 

@@ -11,6 +11,7 @@ from .client import Fields
 WANTED = {
     "stick": "Please take a finger-stick.",
     "repeat": "That finger-stick was far off. Wash your hands and repeat it.",
+    "check": "Finger in: take a measurement with the sensor.",
     "time": "The clock is not trusted. Please set the time.",
 }
 WARNINGS = {
@@ -24,11 +25,13 @@ REASONS = {
     "warmup": "the sensor is warming up",
     "too_wide": "too uncertain to show",
     "distrusted": "a low finger-stick contradicts the sensor",
-    "unanchored": "no alerts until the first finger-stick",
+    "unanchored": "no value and no alerts until it is calibrated",
     "channels": "the sensor's channels are faulty",
     "sensor_channels": "the sensor's channels were faulty",
     "uncertain_time": "its time is uncertain",
     "duplicate": "the same test came typed and from the meter",
+    "awaits_check": "it pairs with a check in the next ten minutes",
+    "collected": "the device is still collecting pairs for its calibration",
     "no_reading": "no reading at its time",
     "meter_range": "outside the meter's range",
     "sensor_warmup": "the sensor was warming up",
@@ -46,6 +49,18 @@ NOTICES = {
     "impossible_reading": "An impossible reading was ignored.",
     "impossible_stick": "An impossible finger-stick was ignored.",
     "old_reading": "A reading out of order was ignored.",
+    "no_finger": "The sensor found no finger.",
+    "hold_still": "The signal was unsteady. Hold still, and try again.",
+    "saturated": "The sensor's light level is out of range.",
+    "no_number": "The sensor sent no usable number.",
+    "only_text": "The sensor printed text, but no number.",
+    "garbled": "The sensor's bytes are not text. Is the baud rate right?",
+    "press_button": "The sensor is streaming. Press the button, or send `check`, to take a measurement.",
+    "use_plain": "The sensor prints bare numbers. Use the `plain` driver for it.",
+    "which_signal": "The sensor sends several values. Choose one (set signal_column N), or train a bundle.",
+    "needs_mgdl": "The sensor sends a raw signal, and this bundle is for glucose values.",
+    "needs_raw": "The sensor sends glucose values, and this bundle is for a raw signal.",
+    "channel_count": "The sensor sends another number of values than this bundle was trained on.",
     "mode_meter": "Mode: meter.",
     "mode_sensor": "Mode: sensor.",
 }
@@ -90,6 +105,28 @@ def span(estimate: Fields, units: Units) -> str:
     return f"{lower} to {upper}" if lower else ""
 
 
+def need(estimate: Fields, units: Units) -> str:
+    """What the pairs lack, while the device teaches itself a raw signal."""
+    code = estimate.get("need", "")
+    if code.startswith("pair_"):
+        side, _, value = code.removeprefix("pair_").partition("_")
+        return f"need a pair {side} {glucose(value, units)}"
+    return {"more_pairs": "need more pairs", "skill": "the signal has not predicted glucose so far"}.get(
+        code, code
+    )
+
+
+def check_age(status: Fields) -> str:
+    age_s = number(status.get("age_s", ""))
+    return (
+        "time unknown"
+        if age_s is None
+        else f"{age_s // 60:.0f} min ago"
+        if age_s < 6000
+        else f"{age_s // 3600:.0f} h ago"
+    )
+
+
 def sentence(fields: Fields, units: Units) -> str:
     """Empty for what needs no telling."""
     kind, fields = fields["type"], defaultdict(str, fields)
@@ -99,6 +136,7 @@ def sentence(fields: Fields, units: Units) -> str:
             span(fields, units),
             trend(fields, units),
             REASONS.get(fields["reason"], fields["reason"]),
+            need(fields, units),
             fields["state"],
         ]
         marks += ["provisional" * (fields["provisional"] == "1"), fields["alert"].upper()]
@@ -114,8 +152,9 @@ def sentence(fields: Fields, units: Units) -> str:
     if kind == "forecast":
         return _forecast(fields, units)
     stick, reason = glucose(fields["stick"], units), REASONS.get(fields["reason"], fields["reason"])
+    is_kept = fields["reason"] in ("awaits_check", "collected")
     return {
-        "unpaired": f"Finger-stick {stick} recorded, not learned: {reason}.",
+        "unpaired": f"Finger-stick {stick} recorded{'' if is_kept else ', not learned'}: {reason}.",
         "state": f"State: {fields['new']} ({fields['cause'].replace('_', ' ')}).",
         "alert": f"{fields['kind'].upper()} ALERT"
         if fields["active"] == "1"

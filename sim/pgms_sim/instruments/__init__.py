@@ -12,6 +12,7 @@ from .freestyle_optium import Optium
 from .line import LineContext, LineMeter, LineSensor
 from .onetouch_ultra2 import Ultra2
 from .onetouch_ultraeasy import UltraEasy
+from .plain import PlainSensor
 from .sd_codefree import CodeFree
 
 __all__ = ["CONTEXTS", "METERS", "SENSORS", "ContextInstrument", "Instrument", "Result"]
@@ -24,5 +25,9 @@ METERS: dict[str, type[Instrument]] = {
     "contour": Contour,
     "line": LineMeter,
 }
-SENSORS: dict[str, type[Instrument]] = {"dexcom-receiver": DexcomReceiver, "line": LineSensor}
+SENSORS: dict[str, type[Instrument]] = {
+    "dexcom-receiver": DexcomReceiver,
+    "line": LineSensor,
+    "plain": PlainSensor,
+}
 CONTEXTS: dict[str, type[ContextInstrument]] = {"bioharness": BioHarness, "line": LineContext}

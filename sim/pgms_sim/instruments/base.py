@@ -68,6 +68,7 @@ class Instrument(ABC):
     def __init__(self) -> None:
         self.clock_error_s = 0
         self.mmol = False
+        self.requests = 0  # how often the host has asked for a measurement
         self.forbidden: list[bytes] = []  # erase, reset, shut-down and set-clock requests, never obeyed
         self._memory: deque[Record] = deque()
         self._stored_count = 0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from pgms_data.recording import Columns, Floats, Ints, Recording, Series
+from pgms_data.recording import CHANNEL, Columns, Floats, Ints, Recording, Series
 
 from . import multisensor
 from .body import Body, move, strap
@@ -44,8 +44,19 @@ def recordings(
         minutes, sensor_mgdl = sense(sensor, life.blood_mgdl, body, traits)
         readings, sticks = Series(START_S + 60 * minutes, sensor_mgdl), _tested(meter, life, life.stick_min)
         context = _timed(strap(habits, body, minutes) if strapped else ())
-        made.append(Recording(name, name, readings, sticks, synthetic=True, context=context, diary=logged))
+        worn = Recording(name, name, readings, sticks, synthetic=True, context=context, diary=logged)
+        made.append(_spot_checks(worn, traits.volts) if traits.spot else worn)
     return made
+
+
+def _spot_checks(worn: Recording, in_volts: bool) -> Recording:
+    """Only the readings at the finger-sticks. The voltage falls as glucose rises."""
+    rows = np.unique(worn.pairs.reading)
+    time_s, mgdl = worn.sensor.time_s[rows], worn.sensor.mgdl[rows]
+    if not in_volts:
+        return replace(worn, sensor=Series(time_s, mgdl))
+    volts = Columns((CHANNEL + "volts",), time_s, (2.4 - 0.004 * worn.raw_mgdl[rows, None]).round(3))
+    return replace(worn, sensor=Series(time_s, np.full(len(rows), np.nan)), channels=volts)
 
 
 def true_mgdl(recording: Recording, days: int) -> Floats:

@@ -17,6 +17,8 @@ from .body import Body
 from .person import wander
 
 _RANGE_MGDL = (40, 500)
+# Readings, and how much of the `banding` a sensor adds at each: it reads high and low by turns.
+_BANDS = (60, 85, 115, 150, 195, 260), (0, 0.8, -0.9, 0.9, -0.7, 0.5)
 # Other traits lie from 0 to 1.
 _LIMITS = {
     "interval_min": (1, 60),
@@ -36,7 +38,8 @@ class SensorTraits:
 
     Each person draws a bias and a slope with the `_sd` spreads. A tracker can learn those two, and
     part of the drift, but none of the noise. `per_degree` and `per_g` are its sensitivities to skin
-    temperature and to activity.
+    temperature and to activity. `banding` is the size of an error that differs from one range of readings
+    to the next, alike for everyone. A `spot` sensor reads only at the finger-sticks, perhaps in `volts`.
     """
 
     interval_min: float
@@ -51,7 +54,10 @@ class SensorTraits:
     noise_min: float
     per_degree: float = 0
     per_g: float = 0
+    banding: float = 0
     channels: bool = False
+    spot: bool = False
+    volts: bool = False
 
 
 SENSORS = {
@@ -59,6 +65,10 @@ SENSORS = {
     "noninvasive-17": SensorTraits(5, 12, 0.0, 0.16, 0.85, 0.07, 0.07, 72, 0.075, 25),
     "noninvasive-24": SensorTraits(5, 15, 0.04, 0.21, 0.75, 0.08, 0.09, 72, 0.09, 25),
     "noninvasive-wrist": SensorTraits(5, 12, 0.0, 0.16, 0.85, 0.07, 0.07, 72, 0.06, 25, 0.05, -0.5),
+    "noninvasive-banded": SensorTraits(5, 12, 0.0, 0.15, 0.9, 0.04, 0.06, 72, 0.045, 25, banding=0.13),
+    "spot-17": SensorTraits(5, 3, 0.0, 0.145, 0.72, 0.03, 0.04, 100, 0.05, 25, banding=0.1, spot=True),
+    "spot-24": SensorTraits(5, 3, 0.06, 0.19, 0.65, 0.04, 0.06, 100, 0.07, 25, banding=0.1, spot=True),
+    "spot-voltage": SensorTraits(5, 0, 0.0, 0.1, 1.0, 0.03, 0.02, 100, 0.03, 25, spot=True, volts=True),
     "multisensor": SensorTraits(1 / 3, 15, 0.0, 0.5, 1.0, 0.15, 0.85, 10, 0.15, 90, channels=True),
 }
 
@@ -66,7 +76,7 @@ SENSORS = {
 def traits_of(sensor: str, changes: Mapping[str, Any]) -> SensorTraits:
     if sensor not in SENSORS:
         raise InputError(f"unknown virtual sensor {sensor!r}; choose from {', '.join(SENSORS)}")
-    names = [field.name for field in fields(SensorTraits) if field.name != "channels"]
+    names = [field.name for field in fields(SensorTraits) if not isinstance(field.default, bool)]
     for name, value in changes.items():
         if name not in names:
             raise InputError(f"unknown trait {name!r}; choose from {', '.join(names)}")
@@ -92,7 +102,9 @@ def sense(random: Generator, blood_mgdl: Floats, body: Body, traits: SensorTrait
     level += traits.per_degree * body.warmth_c[minutes] + traits.per_g * body.motion_g[minutes]
     # Sensors filter their own noise, so it is smooth from one reading to the next.
     noise = np.convolve(wander(random, len(minutes) + 2, traits.noise_min / step_min), [1 / 3] * 3, "valid")
-    return minutes, _within((PIVOT_MGDL * np.exp(level + traits.noise_sd * noise)).round(), *_RANGE_MGDL)
+    mgdl = PIVOT_MGDL * np.exp(level + traits.noise_sd * noise)
+    mgdl *= np.exp(traits.banding * np.interp(mgdl, *_BANDS))
+    return minutes, _within(mgdl.round(), *_RANGE_MGDL)
 
 
 def meter_mgdl(random: Generator, blood_mgdl: Floats) -> Floats:

@@ -84,7 +84,9 @@ class Assembler:
         rows = list(self._rows())
         self._refuse_split_decimals(rows)
         timed = self._layout.timed and any(row.time != "" for _, row in rows)
-        self._layout.timed = timed or not any(row.sensor != "" != row.reference for _, row in rows)
+        self._layout.timed = timed or not any(
+            (row.sensor != "" or row.numbers) and row.reference != "" for _, row in rows
+        )
         order = self._options.date_order or self._layout.date_order or dates.order_of(self._table, rows)
         groups: dict[tuple[str, str], _Rows] = {}
         for number, row in rows:
@@ -142,7 +144,7 @@ class Assembler:
             repeats = ~np.isnan(sensor) & spare & np.array([moment <= last for moment in group.moments])
             self._passed["scans, which repeat the stored readings"] += int(repeats.sum())
             sensor[repeats] = np.nan
-        if not layout.timed:
+        if not layout.timed and not np.isnan(sensor).all():
             whole = ~np.isnan(sensor) & ~np.isnan(sticks)
             sensor, sticks = np.where(whole, sensor, np.nan), np.where(whole, sticks, np.nan)
         named = self._named(numbers, rows)
@@ -151,10 +153,10 @@ class Assembler:
         time_s, clock = steady_times(
             group.moments, is_reading, sensor, self._options.zone if layout.timed else None
         )
-        if layout.either_kind and np.median(np.diff(np.unique(time_s), prepend=-np.inf)) > _SENSOR_INTERVAL_S:
-            self._notes.remarks.append(
-                f"{self._table.path}: its values are hours apart, so taken as finger-sticks"
-            )
+        apart_s = np.diff(np.unique(time_s[~np.isnan(sensor)]), prepend=-np.inf)
+        if layout.either_kind and len(apart_s) and np.median(apart_s) > _SENSOR_INTERVAL_S:
+            remark = f"{self._table.path}: its values are hours apart, so taken as finger-sticks"
+            self._notes.remarks += [remark] * (remark not in self._notes.remarks)
             sensor, sticks = sticks, sensor
         wide = _columns(time_s, channels, distinct_times=True)
         readings = self._series("sensor", numbers, time_s, sensor)
@@ -178,9 +180,10 @@ class Assembler:
             diary=_columns(time_s, {name: values for name, values in named.items() if name in DIARY}),
             channels=wide,
             timed=layout.timed,
+            proportional=self._options.raw and SIGNAL in channels,
             estimates=self._estimates(numbers, time_s, rows),
         )
-        return Part(recording, self._table.path, stem, _changes_s(time_s, rows))
+        return Part(recording, self._table.path, stem, _changes_s(time_s, rows), layout.headings)
 
     def _estimates(self, numbers: Ints, time_s: Ints, rows: list[Row]) -> Series:
         if not self._layout.has_estimates:
@@ -245,7 +248,7 @@ class Assembler:
                 if name not in columns:
                     columns[name], faults[name] = np.full(len(rows), np.nan), []
                 try:
-                    columns[name][at] = _checked(name, parse_number(cell))
+                    columns[name][at] = _checked(name, parse_number(cell), self._options.raw)
                 except ValueError as error:
                     faults[name].append((numbers[at], f"{name} {error}"))
         numeric: dict[str, Floats] = {}
@@ -280,8 +283,8 @@ def _changes_s(time_s: Ints, rows: list[Row]) -> list[int]:
     return sorted([*time_s[[row.new_sensor for row in rows]].tolist(), *first_heard_s.values()])
 
 
-def _checked(name: str, value: float) -> float:
-    if name == SIGNAL and value <= 0:
+def _checked(name: str, value: float, raw: bool) -> float:
+    if name == SIGNAL and (value <= 0 if raw else value == -9999):
         return np.nan  # recorders write -9999 or 0 for none
     limit = _DIARY_LIMITS.get(name, _DIARY_LIMIT)
     if name in DIARY and (value < 0 or value > limit):

@@ -11,6 +11,7 @@ import numpy as np
 from pgms_edge.errors import InputError
 
 from ..recording import ALWAYS_S, Columns, Flags, Ints, Recording, Series
+from .spot_tables import signal_names, with_signals
 from .table import Notes
 
 _ECHO_S, _ECHO_MGDL = 600, 1.0
@@ -27,6 +28,7 @@ class Part:
     path: Path
     stem: str
     changes_s: list[int] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)
 
     def is_empty(self) -> bool:
         own = self.recording
@@ -47,6 +49,8 @@ def without_echoes(sticks: Series, known: Series) -> Series:
 
 def join(parts: list[Part], notes: Notes) -> list[Recording]:
     """With no sensor readings at all, the parts come back as they are."""
+    if not any(len(part.recording.sensor) for part in parts):
+        parts = _with_signals(parts, notes)
     hosts = _distinct([part for part in parts if len(part.recording.sensor)], notes)
     sides = [part for part in parts if not len(part.recording.sensor)]
     if not hosts:
@@ -57,6 +61,19 @@ def join(parts: list[Part], notes: Notes) -> list[Recording]:
     for side in sides:
         _attach(side, _hosts_of(side, hosts), notes)
     return [recording for host in hosts for recording in _by_sensor(host)]
+
+
+def _with_signals(parts: list[Part], notes: Notes) -> list[Part]:
+    """With no sensor anywhere, the numbers beside the finger-sticks of an unknown table are its signal."""
+    tables = [part for part in parts if part.headings and len(part.recording.sticks)]
+    names = signal_names([part.recording for part in tables])
+    for part in tables if names else ():
+        part.recording, headings = with_signals(part.recording, names), part.headings
+        signals = ", ".join(repr(headings[name]) for name in names if name in headings)
+        stick = headings.get("reference") or headings["sensor"]
+        remark = f"{part.path}: took {signals} as the sensor's raw signal, and {stick!r} as the finger-stick"
+        notes.remarks += [remark] * (remark not in notes.remarks)
+    return parts
 
 
 def _distinct(parts: list[Part], notes: Notes) -> list[Part]:

@@ -12,9 +12,9 @@ import numpy as np
 
 from pgms_device import events
 from pgms_device.core.device import Device
-from pgms_device.model.features import PIVOT_MGDL
 from pgms_device.model.model import starter
 from pgms_device.records import check_version, from_line, to_event, to_mgdl
+from pgms_device.settings import LIMITS
 from pgms_device.storage.journal import SUFFIX
 from pgms_edge.encoding import decode
 from pgms_edge.errors import InputError
@@ -27,6 +27,7 @@ _LINE = re.compile(r'^[0-9a-f]{8} \["', re.MULTILINE)
 _SEGMENT = re.compile(r"\d{8,}" + re.escape(SUFFIX))
 _FRONT = re.compile(rb'"front": ?"')
 _LAST_TIME_S = 2**33
+_MOST_COLUMNS = LIMITS["signal_column"][2]
 
 
 def is_journal(path: Path, data: bytes) -> bool:
@@ -54,6 +55,7 @@ class _Run:
 
     first_row: int
     sensor_s: int | None = None
+    spot: bool = False
     reading_rows: list[int] = field(default_factory=list)
     readings: list[tuple[int, float]] = field(default_factory=list)
     channels: list[list[float]] = field(default_factory=list)
@@ -105,7 +107,7 @@ def _lines(segments: list[Path]) -> Iterator[tuple[str, bytes]]:
 
 class _Splitter:
     def __init__(self, notes: list[str], raw: bool) -> None:
-        self._raw = raw
+        self._raw, self._has_bundle = raw, False
         self.records: list[list[Any]] = []
         self.runs: list[_Run] = []
         self._notes = notes
@@ -120,8 +122,10 @@ class _Splitter:
             raise ValueError("an impossible time")
         if record[0] == "start":
             check_version(record)
+            self._has_bundle = bool(record[3]["device"].get("front"))
             started_s = device.sensor.started_s
             device.load(record[3]["device"])
+            device.settings.spot_model = record[3]["device"].get("spot", False)
             if self._raw and device.sensor.started_s is None:
                 device.sensor.started_s = (
                     started_s  # a device that only recorded channels never started a sensor
@@ -135,9 +139,19 @@ class _Splitter:
         self.records.append(record)
         event = to_event(record)
         if self._raw and isinstance(event, events.Reading | events.Channels):
-            # Only their times matter here, and the starter takes no channels.
+            # Only their times matter here, and the starter takes a single channel.
             is_raw = isinstance(event, events.Channels)
-            event = events.Reading(event.time_s, PIVOT_MGDL, event.taken_s) if is_raw else None
+            event = (
+                events.Channels(
+                    event.time_s,
+                    [0.0] * _MOST_COLUMNS if device.settings["signal_column"] else [0.0],
+                    event.taken_s,
+                )
+                if is_raw
+                else None
+            )
+        elif isinstance(event, events.Channels):
+            event = None
         out = device.handle(event) if event else []
         if not self.runs or self.runs[-1].sensor_s not in (None, device.sensor.started_s):
             self.runs.append(_Run(self._start_row))
@@ -150,7 +164,7 @@ class _Splitter:
         for each in out:
             if isinstance(each, events.Estimate):
                 self._take_reading(each.time_s + device.timeline.skew_s, record[3])
-            elif isinstance(each, events.Pair | events.Unpaired):
+            elif isinstance(each, events.Pair | events.Unpaired) and record[0] == "stick":
                 self._take_stick(each, record, place)
             elif isinstance(each, events.Notice) and each.code == "meal_undone":
                 self._drop_last_meal(place)
@@ -174,8 +188,11 @@ class _Splitter:
         self._unread_sticks = []
         run.reading_rows.append(len(self.records) - 1 - run.first_row)
         run.readings.append((time_s, np.nan if self._raw else to_mgdl(value)))
+        run.spot = self._device.settings.is_spot()
         run.utc_offsets_s.append(int(self._utc_offset_s))
         if self._raw:
+            column = self._device.settings["signal_column"]
+            value = value[column - 1 : column] if column and not self._has_bundle else value
             run.channels.append([np.nan if each is None else float(each) for each in value])
         if timeline.trusted and (not run.skews or run.skews[-1][1] != timeline.skew_s):
             run.skews.append((time_s, timeline.skew_s))
@@ -227,6 +244,7 @@ def _recording(
         person_stated=False,
         journal=journal,
         from_device=True,
+        stated_spot=run.spot or None,
         context=context,
         diary=diary,
         channels=_channels(sensor.time_s, run.channels),

@@ -15,6 +15,7 @@ from .table import Cells, Header, Layout, ReadOptions, Table
 SEE_FORMATS = "docs/reading.md lists the formats that PGMS reads"
 
 _SHOWN_COLUMNS = 8
+_TITLE_CELLS = 3
 
 
 def tables(path: Path, data: bytes, options: ReadOptions) -> Iterator[Table]:
@@ -52,7 +53,11 @@ def _headed(path: Path, grid: Grid, options: ReadOptions) -> Table | None:
             layout = next(filter(None, (recognise(path, header, options) for recognise in HEADED)), None)
         except ValueError as error:
             raise InputError(f"{path}, {grid.row_word} {number}: {error}") from error
-        if layout is not None:
+        # Any row with the word "glucose" could pass for the header of a builder's table, so it must lead.
+        is_loose = (
+            layout is not None and not layout.timed and layout.headings and "sensor" not in layout.headings
+        )
+        if layout is not None and not (is_loose and sum(map(bool, map(text_of, preamble))) > _TITLE_CELLS):
             return Table(path, grid.row_word, layout, _body(grid.rows, cells, layout), preamble)
         preamble += cells
     return None

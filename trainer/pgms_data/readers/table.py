@@ -57,7 +57,7 @@ class Layout:
     beyond `pinned_mgdl`, or a finger-stick at or beyond `meter_mgdl`, is a bound and no measurement.
     A format that some sensors fill only up to `lesser_ceiling_mgdl` is pinned there if no reading passes it.
     `row` adds to `private` any words that name the person, and to `synthetic` the labels of such data.
-    `companions` are other files that it reads.
+    `companions` are other files that it reads. A table of unknown make gives its `headings` by our names.
     """
 
     title: str
@@ -72,6 +72,7 @@ class Layout:
     ragged: bool = False
     either_kind: bool = False
     has_estimates: bool = False
+    headings: dict[str, str] = field(default_factory=dict)
     companions: set[Path] = field(default_factory=set)
     private: set[str] = field(default_factory=set)
     synthetic: set[tuple[str, str]] = field(default_factory=set)

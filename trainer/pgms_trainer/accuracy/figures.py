@@ -1,5 +1,6 @@
 """Point accuracy, low alerts and range coverage of one method."""
 
+from collections.abc import Sequence
 from typing import TypedDict
 
 import numpy as np
@@ -70,13 +71,19 @@ def by_recording(scored: Scored) -> list[Brief]:
     ]
 
 
+def by_cluster(scored: Scored, edges_mgdl: Sequence[float]) -> list[Brief]:
+    """For each range of the sensor's value that has a pair."""
+    cluster = cluster_of(edges_mgdl, scored.raw_mgdl)
+    names = labels(edges_mgdl)
+    return [brief(names[number], scored.rows(cluster == number)) for number in np.unique(cluster).tolist()]
+
+
 def figures(label: str, scored: Scored) -> Figures:
     """`scored` must hold at least one pair."""
     reference, value = scored.reference_mgdl, scored.value_mgdl
     resampled = scored.resampled_means(np.abs(scored.error_pct))
     inside = (scored.lower_mgdl <= reference) & (reference <= scored.upper_mgdl)
     judged = [each for each in by_recording(scored) if each["pairs"] >= _PAIRS_TO_JUDGE_A_RECORDING]
-    cluster = cluster_of(PAPER_EDGES_MGDL, scored.raw_mgdl)
     return {
         **brief(label, scored),
         "pairs_without_number": int((~np.isfinite(scored.shown_mgdl)).sum()),
@@ -95,10 +102,6 @@ def figures(label: str, scored: Scored) -> Figures:
         "clarke_pct": shares_pct(clarke(reference, value)),
         "parkes_type1_pct": shares_pct(parkes(reference, value, 1)),
         "parkes_type2_pct": shares_pct(parkes(reference, value, 2)),
-        "clusters": [
-            brief(name, scored.rows(cluster == number))
-            for number, name in enumerate(labels(PAPER_EDGES_MGDL))
-            if (cluster == number).any()
-        ],
+        "clusters": by_cluster(scored, PAPER_EDGES_MGDL),
         "standards": criteria(scored),
     }

@@ -153,6 +153,8 @@ def context_at(recording: Recording, names: list[str], times_s: Ints) -> Iterato
 
 def samples_of(recording: Recording, settings: Settings) -> list[Sample]:
     """One for each reading."""
+    settings = Settings(settings.values)
+    settings.spot_model = recording.spot
     ages_s, add = (recording.sensor.time_s - recording.sensor.time_s[0]).tolist(), Features(settings).add
     return [
         add(age_s, value) if value == value else Sample(age_s, PIVOT_MGDL * 10, 0, 0, None, "channels")
@@ -164,6 +166,7 @@ def _paired_samples(recording: Recording, settings: _SettingsKey, can_stick: boo
     known = _known_samples.setdefault(recording, {})
     if settings not in known:
         readings = samples_of(recording, Settings(dict(settings)))
-        find_faults(readings, can_stick)
+        if not recording.spot:
+            find_faults(readings, can_stick)
         known[settings] = [readings[row] for row in recording.pairs.reading]
     return known[settings]

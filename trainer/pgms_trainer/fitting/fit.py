@@ -9,7 +9,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from threadpoolctl import threadpool_limits
 
-from pgms_data.recording import Recording
+from pgms_data.recording import Recording, are_spot_checks
+from pgms_device.glucose import clip
 from pgms_device.model.model import STARTER_CONSTANTS, USUAL_CONSTANTS, Model, no_curve
 from pgms_device.settings import Settings
 from pgms_device.tracker.terms import POPULATION_SLOPES
@@ -61,10 +62,21 @@ def fit(
             )
         )
         if not recordings[0].timed:
-            return Fitted(_fit_pairs(examples, recipe, workers), dict(STARTER_CONSTANTS), examples, None)
-        curve, slopes = _fit_curve(examples, recipe, workers)
+            stage, constants = _fit_pairs(examples, recipe, workers), dict(STARTER_CONSTANTS)
+            if signal_model:
+                # The scatter may be each person's or each check's, so both are allowed for.
+                sd = round(clip(float(examples.error.std()), 0.05, 1), 3)
+                constants |= {"bias_sd": sd, "drift_sd": sd / 2, "noise_sd": sd}
+                constants |= {"noise_mgdl": 3.0, "self_calibrating_chance": 0.0, "noisy_chance": 0.1}
+            return Fitted(stage, constants, examples, None, signal_model)
+        # A finger that is put in has no sensor on it that could settle or age.
+        is_worn = signal_model is None or not are_spot_checks(recordings)
+        curve, slopes = _fit_curve(examples, recipe, workers, is_worn)
         model = with_constants(Model("fit", Curve(curve.models).correct, USUAL_CONSTANTS), slopes)
-        model = refitted(model, examples, stick_every_s, anchored=signal_model is not None)
+        if signal_model:
+            model = with_constants(model, {"self_calibrating_chance": 0})
+        is_anchored = signal_model is not None and signal_model.spec["kind"] != "line"
+        model = refitted(model, examples, stick_every_s, anchored=is_anchored)
         context = fit_context(model, examples, stick_every_s, recipe, workers) if recipe.context else None
     noise = {"context_noise_sd": context.noise_sd} if context and context.stage else {}
     return Fitted(curve, with_constants(model, noise).constants, examples, context, signal_model)
@@ -101,10 +113,12 @@ def _fit_pairs(examples: Examples, recipe: Recipe, workers: Workers) -> Stage:
     return Stage(INPUT_NAMES, inputs, span, "quadratic", shared, edges_mgdl, clusters)
 
 
-def _fit_curve(examples: Examples, recipe: Recipe, workers: Workers) -> tuple[Stage, dict[str, float]]:
+def _fit_curve(
+    examples: Examples, recipe: Recipe, workers: Workers, with_slopes: bool
+) -> tuple[Stage, dict[str, float]]:
     span, inputs = span_of(examples.inputs)
     powers = PolynomialFeatures(2).fit(inputs)
-    design = np.column_stack([powers.transform(inputs), examples.population_terms])
+    design = np.column_stack([powers.transform(inputs), examples.population_terms * with_slopes])
     mixed = MixedModel(examples, examples.sensor_mgdl, examples.error, design)
     solution = mixed.fit()
     helps = mixed.held_out_gain(solution) > 0

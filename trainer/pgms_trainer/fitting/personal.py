@@ -77,5 +77,11 @@ def fit_personal(
         )
         return Personal(
             clusters,
-            refitted(changed, examples, stick_every_s, prior, model.signal_model is not None).constants,
+            refitted(
+                changed,
+                examples,
+                stick_every_s,
+                prior,
+                bool(model.signal_model and not model.signal_model.is_line),
+            ).constants,
         )

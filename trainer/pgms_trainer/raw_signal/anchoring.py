@@ -19,10 +19,15 @@ ANCHORED_CONSTANTS = {"bias_sd": 0.3, "self_calibrating_chance": 0.0}
 
 
 def signal_spec(
-    kind: str, count: int, warmup_min: int = 0, smoothing_s: int = 0, terms: Sequence[list[float]] = ()
+    kind: str,
+    count: int,
+    warmup_min: int = 0,
+    smoothing_s: int = 0,
+    terms: Sequence[list[float]] = (),
+    **more: float,
 ) -> dict[str, Any]:
     spec = {"kind": kind, "count": count, "warmup_min": warmup_min, "smoothing_s": smoothing_s}
-    spec["terms"] = list(terms)
+    spec |= {"terms": list(terms), **more}
     return spec | {"name": hashlib.sha256(json.dumps(spec).encode()).hexdigest()[:12]}
 
 
@@ -78,6 +83,7 @@ def anchored(
         for stick, reading in zip(pairs.stick.tolist(), pairs.reading.tolist(), strict=True)
         if (level := levels[reading]) is not None and (given is None or given[stick])
     ]
+    anchors = [0.0] if signal_model.is_line else anchors
     if not anchors:
         return with_readings(recording, np.full(len(levels), np.nan))
     anchor = anchors[0] if given is None else float(np.median(anchors))
@@ -86,4 +92,9 @@ def anchored(
 
 
 def with_readings(recording: Recording, mgdl: Floats) -> Recording:
-    return replace(recording, sensor=Series(recording.sensor.time_s, mgdl), channels=Columns())
+    return replace(
+        recording,
+        sensor=Series(recording.sensor.time_s, mgdl),
+        channels=Columns(),
+        stated_spot=recording.spot,
+    )

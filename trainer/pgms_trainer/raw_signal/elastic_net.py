@@ -9,12 +9,13 @@ import numpy as np
 from sklearn.linear_model import ElasticNet, ElasticNetCV
 from sklearn.model_selection import GroupKFold, KFold
 
-from pgms_data.recording import ALWAYS_S, Floats, Ints, Recording, in_natural_order
+from pgms_data.recording import ALWAYS_S, Floats, Ints, Recording, are_spot_checks, in_natural_order
 from pgms_device.model.raw_signal import SignalModel
 from pgms_edge.errors import InputError
 
 from ..errors import TooFewPairs
 from .anchoring import anchored, in_order, signal_spec
+from .calibration_line import fit_calibration, is_proportional
 
 MOST_CHANNELS = 400
 WARMUP_MIN = 75
@@ -47,6 +48,15 @@ def fit_signal_model(
     if len(names) > MOST_CHANNELS:
         raise InputError(f"the data has {len(names)} channels; bin them to {MOST_CHANNELS} or fewer")
     runs = [in_order(each, names) for each in recordings if len(each.pairs)]
+    if not runs:
+        raise TooFewPairs("too few pairs: no finger-stick was taken at the time of a reading")
+    spot = are_spot_checks(runs)
+    is_scale = len(names) == 1 and (runs[0].proportional or (not spot and is_proportional(runs)))
+    if (spot or len(names) == 1) and not is_scale:
+        spec, facts, rows = fit_calibration(runs, blind)
+        return FittedSignalModel(
+            names, spec, [anchored(each, SignalModel(spec)) for each in runs], facts, rows
+        )
     if len(names) == 1 or blind:
         wait_min = (WARMUP_MIN if len(names) > 1 else 0) if warmup_min is None else warmup_min
         spec = signal_spec("offset" if blind else "scale", len(names), wait_min)
@@ -60,7 +70,7 @@ def _fit_net(names: tuple[str, ...], runs: list[Recording], warmup_min: int) -> 
     settled = [each.between(int(each.sensor.time_s[0]) + 60 * warmup_min, ALWAYS_S) for each in runs]
     if sum(max(len(each.pairs) - 1, 0) for each in settled) < _LEAST_PAIRS:
         raise TooFewPairs(
-            f"too few pairs: the first stage needs {_LEAST_PAIRS} finger-sticks beyond each run's first, "
+            f"too few pairs: the elastic net needs {_LEAST_PAIRS} finger-sticks beyond each run's first, "
             f"after the warm-up of {warmup_min} minutes (--warmup changes that)"
         )
     health = _Health([each.channels.values for each in settled if len(each.channels)])

@@ -17,7 +17,7 @@ from pgms_device.settings import Settings
 from ..accuracy.scored import Scored, at_pairs
 from ..fitting.examples import context_at, samples_of
 from ..raw_signal.anchoring import anchored, signals_of
-from ..sensor_faults import find_faults
+from ..sensor_faults import SensorFaults, find_faults
 from . import lines
 from .hindsight import Hindsight
 
@@ -53,7 +53,11 @@ class Run:
                 if features is not None and not sample.unusable:
                     sample.context_milli = context.shift_milli(sample, features)
         self._age_s = recording.sensor.time_s - recording.sensor.time_s[0]
-        faults = find_faults(samples, can_stick=not model.signal_model or model.signal_model.is_scale)
+        faults = (
+            SensorFaults(np.zeros(len(samples), dtype=bool), [])
+            if recording.spot
+            else find_faults(samples, can_stick=not model.signal_model or model.signal_model.can_stick)
+        )
         self.warning = np.array(["stuck" * (sample.unusable == "stuck") for sample in samples], dtype="U7")
         self.warning[
             np.searchsorted(self._age_s, [step.age_s for step in faults.steps if step.size >= 1])

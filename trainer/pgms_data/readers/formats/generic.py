@@ -5,8 +5,9 @@ from pathlib import Path
 
 from pgms_edge.files import from_cell
 
-from ...recording import CHANNEL, DIARY
+from ...recording import CHANNEL, DIARY, SIGNAL
 from ..cells import joined_time, text_of
+from ..spot_tables import names_a_signal
 from ..table import Cells, Header, Layout, ReadOptions, Row, cell_at, filled
 
 _HEADINGS = {
@@ -41,13 +42,17 @@ _HEADINGS = {
         "référence",
         "referencia",
         "referentie",
+        "glucometer",
+        "blood_glucose",
+        "reference glucose",
+        "reference_glucose",
     ),
-    "person": ("person",),
+    "person": ("person", "subject", "subject_id", "participant", "participant_id", "volunteer"),
     "recording": ("recording",),
     "synthetic": ("synthetic",),
     "signal": ("signal",),
 }
-_EITHER = ("glucose", "glukose", "glucosa", "glycémie")
+_EITHER = ("glucose", "glucose level", "glucose_level", "bgl", "glukose", "glucosa", "glycémie")
 _SPELLINGS = {"fiber": "fibre", "carbohydrate": "carbs", "carbohydrates": "carbs", "kcal": "calories"}
 _RUN_SUFFIX = re.compile(r"( (sensor|day) \d+|_\d+_\d{8})$")
 _VIRTUAL = re.compile(r"virtual-\d+-\d+")
@@ -62,29 +67,43 @@ def mapped(path: Path, header: Header, options: ReadOptions) -> Layout | None:
     """For a file that has the time or a glucose column that the user named."""
     columns = {name: header.find(Header([title]).names[0]) for name, title in options.columns.items()}
     found = {name: column for name, column in columns.items() if column is not None}
-    return _layout(header, found) if found.keys() & {"time", "sensor", "reference", "signal"} else None
+    if "signal" in found:  # the user has named it, so it is wanted
+        found[SIGNAL] = found.pop("signal")
+    return (
+        _layout(header, found, options.raw)
+        if found.keys() & {"time", "sensor", "reference", SIGNAL}
+        else None
+    )
 
 
 def plain(path: Path, header: Header, options: ReadOptions) -> Layout | None:
     columns = {name: header.find(Header([title]).names[0]) for name, title in options.columns.items()}
-    return _layout(header, {name: column for name, column in columns.items() if column is not None})
+    return _layout(
+        header, {name: column for name, column in columns.items() if column is not None}, options.raw
+    )
 
 
-def _layout(header: Header, columns: dict[str, int]) -> Layout | None:
+def _layout(header: Header, columns: dict[str, int], raw: bool) -> Layout | None:
     for name, headings in _HEADINGS.items():
         if name not in columns and (column := header.find(*headings)) not in (None, *columns.values()):
             columns[name] = int(column or 0)
     timed = "time" in columns or "date" in columns
     either = None if {"sensor", "reference"} & columns.keys() else header.find(*_EITHER)
-    columns |= {} if either is None else {"sensor": either}
-    others = _other_columns(header, columns)
+    others = _other_columns(header, columns | ({} if either is None else {"sensor": either}))
+    if "signal" in columns and "sensor" not in columns and not (SIGNAL in others or raw):
+        others["signal"] = columns.pop("signal")
+    # Beside a raw signal, a glucose value can only be the finger-stick.
+    beside_signal = (
+        not timed or names_a_signal(list(others)) or any(name.startswith(CHANNEL) for name in others)
+    )
+    if either is not None:
+        columns["reference" if beside_signal else "sensor"] = either
     known = {"sensor", "reference", "signal"} & columns.keys() or any(
         name.startswith(CHANNEL) for name in others
     )
     # A table of context alone must have our own heading for its time, or any log would pass for one.
-    if not (
-        (known or (header.has("time") and others)) if timed else {"sensor", "reference"} <= columns.keys()
-    ):
+    is_pairs = "reference" in columns and ("sensor" in columns or others)
+    if not ((known or (header.has("time") and others)) if timed else is_pairs):
         return None
     day, clock, sensor, reference, person, recording, synthetic, signal = (
         cell_at(columns.get(name))
@@ -125,7 +144,8 @@ def _layout(header: Header, columns: dict[str, int]) -> Layout | None:
 
     units = header.to_mgdl(columns.get("sensor")), header.to_mgdl(columns.get("reference"))
     title = "table of pairs" if not timed else "PGMS" if header.has("time", "sensor") else "table"
-    layout = Layout(title, row, units, timed=timed, either_kind=either is not None)
+    layout = Layout(title, row, units, timed=timed, either_kind=either is not None and not beside_signal)
+    layout.headings = {name: header.titles[column] for name, column in (columns | others).items()}
     layout.has_estimates = header.has("estimate", "lower", "upper")
     return layout
 
