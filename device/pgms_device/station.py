@@ -60,7 +60,7 @@ class Station:
         self._store_when_due(elapsed_ms)
         for link in self.links:
             if link.driver.receipts and not self.journal.pending:
-                link.port.write(link.driver.take_receipts())
+                link.port.write(link.driver.take_receipts(not self.journal.fault))
             wait_ms = min(wait_ms, link.driver.wait_ms)
         for console in self.consoles:
             if command := console.step(self.status):

@@ -1,5 +1,6 @@
 """Board files: which pin does what, checked against what the chip can do."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,6 +33,14 @@ def load(name: str) -> Wiring:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: {error}") from error
     return {key: value for key, value in wiring.items() if value is not False}
+
+
+def check_chip(place: str, chip_name: str) -> None:
+    """The newer ESP32s report the same platform as the original, and lack some of its pins."""
+    if re.fullmatch(r"ESP32-?[SCHP]\d+", chip_name.upper()):
+        raise InputError(
+            f"{place}: has an {chip_name}, whose pins PGMS does not know; use an original ESP32 or a Pico"
+        )
 
 
 def pins(wiring: Wiring) -> Iterator[tuple[str, str, int]]:

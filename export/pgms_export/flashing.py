@@ -84,6 +84,13 @@ def flash(
         if platform not in board_file.PLATFORMS:
             raise InputError(f"{place}: has MicroPython for {platform}; PGMS knows the Pico and the ESP32")
         name, chip = board_file.PLATFORMS[platform]
+        board_file.check_chip(place, link.chip_name)
+        if link.hangs_on_usb and platform == link.platform:
+            log.warning(
+                "MicroPython %s can hang if this computer sleeps with the console open, and then gives no "
+                "alert until the watchdog restarts it. Install 1.26.1 or later",
+                link.version,
+            )
         choices = _choices(before, given, name)
         if choices["wiring"]["chip"] != chip:
             raise InputError(

@@ -29,6 +29,8 @@ GET_MICROPYTHON = (
 USERS_MAIN = "/main.py.before-pgms"
 
 _OLDEST_MICROPYTHON = (1, 25)
+# These can wait for ever in a USB write, if the computer sleeps with the console open.
+_USB_HANG_VERSIONS = ((1, 25, 0), (1, 26, 0))
 _CHUNK_BYTES = 768
 _SPARE_BLOCKS = 16
 _RESTART_S = 2
@@ -119,6 +121,9 @@ class Installer:
             )
             found = f"{name} {self.version} with bytecode {bytecode & 0xFF}"
             raise InputError(f"{port}: has {found}, and PGMS needs {needs}. {GET_MICROPYTHON}")
+        self.hangs_on_usb = version[:3] in _USB_HANG_VERSIONS
+        # Such as "Generic ESP32S3 module with ESP32S3".
+        self.chip_name: str = transport.eval("getattr(_i, '_machine', '')").rpartition(" with ")[2].strip()
         self._main = self._read("/main.py")
         ours = re.match(re.escape(MARK.encode()) + rb" in (\S+)", self._main)
         self.old_slot = ours[1].decode() if ours else None

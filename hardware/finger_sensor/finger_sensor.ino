@@ -46,7 +46,8 @@ uint16_t crcOf(const char *text) {  // CRC-16/CCITT-FALSE
   return crc;
 }
 
-// PGMS sends "$Q,0*CRC" to ask for a measurement, and "$A,SEQUENCE*CRC" once it has stored one.
+// PGMS sends "$Q,0*CRC" to ask for a measurement, and "$A,SEQUENCE*CRC" once it has stored one,
+// or "$F,SEQUENCE*CRC" if it has used one that it could not store.
 void listen() {
   static char heard[24];
   static size_t length = 0;
@@ -57,7 +58,7 @@ void listen() {
     } else if (next == '*') {
       heard[length] = 0;
       asked |= strcmp(heard, "Q,0") == 0;
-      acknowledged |= strncmp(heard, "A,", 2) == 0 && strtoul(heard + 2, NULL, 10) == sequence;
+      acknowledged |= (heard[0] == 'A' || heard[0] == 'F') && length > 2 && strtoul(heard + 2, NULL, 10) == sequence;
       length = 0;
     } else if (length < sizeof heard - 1) {
       heard[length++] = next;

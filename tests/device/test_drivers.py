@@ -10,6 +10,7 @@ from hypothesis import given, strategies as st
 from pgms_device import drivers
 from pgms_device.drivers import ROLES
 from pgms_device.drivers.line import frame
+from pgms_device.drivers.onetouch_ultra2 import parse_record
 from pgms_device.glucose import HI, LO
 from support import ROOT, micropython
 from wire import Wire
@@ -241,6 +242,24 @@ def test_micropython_says_and_finds_the_same(name, role, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert json.loads(done.stdout) == wire.records != []
+
+
+@pytest.mark.parametrize("name", WITH_CLOCK)
+def test_a_meter_that_is_unplugged_for_a_test_is_read_again(name):
+    wire = Wire(name)
+    wire.driver.poll_ms = type(wire.driver).poll_ms
+    wire.test(120, 200)
+    wire.run(5)
+    plugged, wire.spoil = wire.spoil, lambda data: b""
+    wire.run(100)
+    wire.now_s += 100
+    wire.test(45)
+    wire.spoil = plugged
+    assert [value for _, value in wire.values(70)] == [45]
+
+
+def test_the_older_ultras_word_for_a_high_result():
+    assert parse_record(b'P "SAT","03/21/15","16:45:24   "," HIGH ", 00').value_mgdl == HI
 
 
 def test_plain_reads_a_sketch_with_a_banner():

@@ -14,6 +14,14 @@ def test_the_pins_are_valid_for_the_chip_and_all_in_the_diagram(name):
         assert all(f"GP{gpio} " in svg or f"GPIO{gpio}<" in svg for gpio in pins)
 
 
+def test_a_newer_esp32_is_refused_by_its_name():
+    for name in ("ESP32", "RP2040", ""):
+        board_file.check_chip("port", name)
+    for name in ("ESP32S2", "ESP32-S3", "ESP32C3"):
+        with pytest.raises(pgms.InputError, match=f"has an {name}"):
+            board_file.check_chip("port", name)
+
+
 def test_the_pin_table_is_up_to_date():
     assert (ROOT / "hardware" / "pins.md").read_text() == pin_tables()
 

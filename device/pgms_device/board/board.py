@@ -132,12 +132,12 @@ class Board:
             untidy = wait_ms >= _TIDY_MS
             if self.buzzer:
                 self.buzzer.value(station.buzzer.beeping)
-            pair_ms = (
-                min(pair_ms + elapsed_ms, screen.PAIR_SHOWN_MS)
-                if pair is station.device.sensor.last_pair
-                else 0
-            )
-            pair = station.device.sensor.last_pair
+            newest = station.device.sensor.last_pair
+            if newest is pair:
+                pair_ms = min(pair_ms + elapsed_ms, screen.PAIR_SHOWN_MS)
+            else:  # an older pair, as undo brings back, is no news
+                pair_ms = screen.PAIR_SHOWN_MS if newest and pair and newest.time_s < pair.time_s else 0
+            pair = newest
             checked_ms += elapsed_ms
             if checked_ms >= _CHECK_PARTS_MS:
                 checked_ms = 0

@@ -195,13 +195,15 @@ class Sensor:
         """Call before each finger-stick. `undo_pair` hands the two times of the alerts back."""
         learned = self.session.save_learned()
         self._before_pair = {"learned": learned, "low_until_s": low_until_s, "newest_stick_s": newest_stick_s}
+        self._before_pair["last_pair"] = self.last_pair and self.last_pair.save()
 
     def undo_pair(self) -> "dict[str, Any] | None":
         """Forget what the last finger-stick taught. None if there is none to forget."""
         before, old = self._before_pair, self.session.progress.state
         if before:
             self.session.load_learned(before["learned"])
-            self._before_pair = self.last_pair = self._waiting = self._answered_s = None
+            self._before_pair = self._waiting = self._answered_s = None
+            self._load_last_pair(before.get("last_pair"))
             self._out.notice("undone")
             self._tell_return(old, "undo")
         return before
@@ -229,6 +231,12 @@ class Sensor:
         if self.session.progress.state != old:
             self._out.add(events.StateChange(self._out.time_s, old, self.session.progress.state, cause))
 
+    def _load_last_pair(self, saved: "dict[str, Any] | None") -> None:
+        self.last_pair = None
+        if saved:
+            self.last_pair = events.Pair(0, 0, 0, 0)
+            self.last_pair.load(saved)
+
     def save(self) -> "dict[str, Any]":
         return {
             "started_s": self.started_s,
@@ -244,9 +252,7 @@ class Sensor:
     def load(self, saved: "dict[str, Any]", same_model: bool, same_scale: bool) -> bool:
         """Returns whether the model passes the stored pairs. Readings on another scale are dropped."""
         self.started_s = saved["started_s"]
-        if saved["last_pair"]:
-            self.last_pair = events.Pair(0, 0, 0, 0)
-            self.last_pair.load(saved["last_pair"])
+        self._load_last_pair(saved["last_pair"])
         self._waiting, self._answered_s = saved["waiting"], saved["answered_s"]
         if saved["self_taught"] and same_model:
             self._teach_itself()

@@ -30,7 +30,7 @@ class ClockMoved(Exception):
 class Driver:
     """A subclass gives `_converse`, and the framing. A ValueError in `_converse` is a fault on the line.
 
-    `health` is waiting, ok, silent or garbled. `receipts` go to the device once `records` are stored.
+    `health` is waiting, ok, silent or garbled. `receipts` names the messages that await an answer.
     With `dump` set to a list, the whole memory is read into it, and no records are made.
     """
 
@@ -41,7 +41,7 @@ class Driver:
 
     def __init__(self) -> None:
         self.records: list[Record] = []
-        self.receipts = b""
+        self.receipts: list[str] = []
         self.dump: list[tuple[int | None, str, float]] | None = None
         self.clock_offset_s: int | None = None
         self.utc_offset_s = 0
@@ -76,9 +76,9 @@ class Driver:
     def request(self) -> None:
         """Start a measurement, if the sensor takes one on request."""
 
-    def take_receipts(self) -> bytes:
-        receipts, self.receipts = self.receipts, b""
-        return receipts
+    def take_receipts(self, stored: bool = True) -> bytes:
+        """The answers that the device is owed, once storing `records` has worked or failed."""
+        return b""
 
     def save(self) -> "Any":
         """What keeps a result from counting twice after a restart."""
@@ -116,9 +116,8 @@ class Driver:
                 if failures >= _QUICK_RETRIES:
                     self.health = "garbled" if self._noisy else "silent"
             self.busy = False
-            yield from self._rest(
-                min(_RETRY_MS, self.poll_ms) if 0 < failures < _QUICK_RETRIES else self.poll_ms
-            )
+            # Every poll gets its quick retries: a sleeping meter only wakes at the first question.
+            yield from self._rest(min(_RETRY_MS, self.poll_ms) if failures % _QUICK_RETRIES else self.poll_ms)
 
     def _rest(self, duration_ms: int) -> "Talk[None]":
         """Wait, and drop whatever is said meanwhile."""

@@ -18,7 +18,6 @@ _RECENT = 16
 _RESEND_S = {"stick": 600, "sensor": 600}
 _SILENT_MS = 20 * 60000
 _OLDEST_S = 366 * 86400
-_RECEIPT_BYTES = 256
 
 
 def frame(body: str) -> bytes:
@@ -42,6 +41,10 @@ class Line(Driver):
     def recall(self, record: "Record") -> None:
         if record[0] in _KINDS.values() and len(record) > 2 and record[-1] is not None:
             self._recent = self._recent[1 - _RECENT :] + [[record[-1], _taken_s(record)]]
+
+    def take_receipts(self, stored: bool = True) -> bytes:
+        sequences, self.receipts = self.receipts, []
+        return b"".join([frame(("A," if stored else "F,") + each) for each in sequences])
 
     def request(self) -> None:
         self._send(frame("Q,0"))
@@ -71,7 +74,7 @@ class Line(Driver):
         if not sequence.isdigit() or len(sequence) > 5:
             raise ValueError
         # Even a message that we cannot use is acknowledged, or its sender would never get past it.
-        self.receipts = self.receipts[-_RECEIPT_BYTES:] + frame("A," + sequence)
+        self.receipts = self.receipts[-_RECENT:] + [sequence]
         if letter not in _KINDS or not (
             (age.isdigit() and int(age) <= _OLDEST_S) or (letter, age) == ("M", "")
         ):

@@ -1,7 +1,7 @@
 """LifeScan OneTouch Ultra2, and the older Ultra: text lines, each with a sum."""
 
 from ..dates import to_seconds
-from ..glucose import in_range
+from ..glucose import HI, LO, in_range
 from .base import Silence
 from .meter import GLUCOSE, Meter, Result
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _TIMEOUT_MS = 1500
 _DUMP_TIMEOUT_MS = 18000
 _MOST_RECORDS = 999
+# The older Ultra writes HIGH in place of the digits. No word for a low has been seen, but one must alert.
+_WORDS = {"HIGH": HI, "HI": HI, "LOW": LO, "LO": LO}
 
 
 class Ultra2(Meter):
@@ -54,10 +56,13 @@ class Ultra2(Meter):
 def parse_record(line: bytes) -> Result:
     fields = _fields(line, "P ")
     text = fields[3]
+    kind = "control" if text[:1] == "C" else GLUCOSE
+    if (word := text[1:].strip()) in _WORDS:
+        return Result(_time_s(fields), _WORDS[word], kind)
     if len(text) != 6 or text[5] != " " or not text[2:5].isdigit():
         return Result(sum(line), 0, "invalid", False)  # its time is not to be trusted either
     # The digits are mg/dL whatever the display shows.
-    return Result(_time_s(fields), in_range(int(text[2:5])), "control" if text[0] == "C" else GLUCOSE)
+    return Result(_time_s(fields), in_range(int(text[2:5])), kind)
 
 
 def _fields(line: bytes, opening: str) -> list[str]:

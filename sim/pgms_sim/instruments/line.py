@@ -23,7 +23,7 @@ class LineSender(Instrument):
     baud = 115200
     capacity = 300
     _letter: str
-    _request_shape = re.compile(rb"\$[AQ],\d+\*[0-9A-F]{4}\r\n")
+    _request_shape = re.compile(rb"\$[AFQ],\d+\*[0-9A-F]{4}\r\n")
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class LineSender(Instrument):
         self.requests += request == line("Q,0")
         if not self._memory or self._memory[0] is not self._in_flight:
             return b""
-        if request != line(f"A,{self._memory[0].number % SEQUENCE_COUNT}"):
+        if request not in [line(f"{answer},{self._memory[0].number % SEQUENCE_COUNT}") for answer in "AF"]:
             return b""
         self._mark_sent([self._memory.popleft()])
         self._resend_timer.restart()

@@ -75,6 +75,14 @@ def test_a_result_is_acknowledged_only_once_stored_and_counts_once_across_a_rest
         assert bench.sensor.take() == frame("A,7") and len(journalled(bench, "stick")) == 1
 
 
+def test_a_message_that_could_not_be_stored_is_not_acknowledged_and_still_alerts():
+    bench = Bench()
+    bench.folder.capacity_bytes = 0
+    bench.sensor.incoming = frame("M,7,0,48")
+    bench.station.step(0)
+    assert bench.sensor.take() == frame("F,7") and bench.device.alerts == ["low"]
+
+
 def test_the_journal_is_bounded_and_the_state_outlives_its_readings():
     bench = Bench().calibrate()
     bench.wear(100, 5 * 1440)

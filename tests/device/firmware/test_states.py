@@ -93,6 +93,13 @@ def test_undo_takes_back_a_state_change():
     assert only(wearer.press(events.Undo), events.StateChange).new == "measure"
 
 
+def test_undo_shows_the_pair_before():
+    wearer = measuring()
+    wearer.pairs(120, 165, 1)
+    wearer.press(events.Undo)
+    assert wearer.device.sensor.last_pair.stick_mgdl == 120
+
+
 def test_the_mode_button_shows_the_meter_and_a_low_still_alerts():
     wearer = measuring()
     wearer.wear(120, 30)
