@@ -11,6 +11,9 @@ from pgms_device.tracker import priors
 from support import PGMS, shared
 from terminal import Terminal
 
+# `pgms ports` must not reach this computer's own Bluetooth.
+os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = "unix:path=/nonexistent"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
 

@@ -72,14 +72,16 @@ def test_the_pi_runtime_needs_only_the_firmware_and_pyserial_for_a_lookup_table(
         if package_of(module) == "pgms_edge"
         for name in IMPORTS[module]
     }
-    optional = {"numpy", "onnxruntime", "gpiozero"}
+    optional = {"numpy", "onnxruntime", "bleak"}
     assert used - sys.stdlib_module_names == {"pgms_edge", "pgms_device", "serial"} | optional
     code = (
         "import sys, pathlib, pgms_edge.api, pgms_edge.service.loop as loop\n"
         "bundle, stored = loop.load_folder(pathlib.Path('libre')); bundle.model(); stored.forecaster()\n"
         "print(*sys.modules)"
     )
-    assert not optional & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not {*optional, "gpiozero"} & set(
+        subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    )
 
 
 def test_the_state_diagram_is_that_of_the_table():

@@ -73,9 +73,15 @@ def check_meal(amounts: dict[str, float]) -> None:
 
 
 class Meal(Event):
-    """Amounts by the names in MEAL_LIMITS. `utc_offset_s` gives the time of day where it was eaten."""
+    """Amounts by the names in MEAL_LIMITS. `utc_offset_s` gives the time of day where it was eaten.
 
-    def __init__(self, time_s: int, amounts: dict[str, float], utc_offset_s: int = 0) -> None:
+    `taken_s` is the time of an entry that comes from another diary. It is None for one typed just now.
+    """
+
+    def __init__(
+        self, time_s: int, amounts: dict[str, float], utc_offset_s: int = 0, taken_s: int | None = None
+    ) -> None:
+        self.taken_s = taken_s
         self.time_s = time_s
         self.amounts = amounts
         self.utc_offset_s = utc_offset_s
@@ -86,7 +92,11 @@ class ModeButton(Event):
 
 
 class NewSensor(Event):
-    """Forget what was learned about the old sensor."""
+    """Forget what was learned about the old sensor. The new one started at `taken_s`, or else now."""
+
+    def __init__(self, time_s: int, taken_s: int | None = None) -> None:
+        self.time_s = time_s
+        self.taken_s = time_s if taken_s is None else taken_s
 
 
 class SensorCalibrated(Event):

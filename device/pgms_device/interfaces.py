@@ -26,3 +26,14 @@ class Clock(Protocol):
     def now_s(self) -> int: ...
 
     def set(self, time_s: int) -> None: ...
+
+
+class Connection(Protocol):
+    """What the status shows of a link, or of anything else that talks to the outside."""
+
+    role: str
+    name: str
+
+    def health(self) -> str: ...
+
+    def faults(self) -> int: ...

@@ -24,7 +24,6 @@ _BARE_EVENTS = {
     "state": events.Tick,
     "undo": events.Undo,
     "mode": events.ModeButton,
-    "sensor": events.NewSensor,
     "model": events.NewModel,
     "clock": events.ClockSet,
     "unset": events.ClockLost,
@@ -104,7 +103,9 @@ def to_event(record: "Record") -> events.Event | None:
     if kind == "problem":
         return events.Problem(time_s, record[3])
     if kind == "meal":
-        return events.Meal(time_s, *record[2:])
+        return events.Meal(time_s, *record[2:5])
+    if kind == "sensor":
+        return events.NewSensor(time_s, record[2] if len(record) > 3 else None)
     if kind == "set":
         return events.SetSetting(time_s, record[2], record[3])
     return _BARE_EVENTS[kind](time_s) if kind in _BARE_EVENTS else None

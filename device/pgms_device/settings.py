@@ -24,6 +24,7 @@ LIMITS = {
     "personalize_gap_min": (180, 0, 1440),
     "recheck_width_pct": (35, 5, 100),
     "withhold_width_pct": (60, 10, 100),
+    "synthetic": (0, 0, 1),
 }
 
 

@@ -13,6 +13,7 @@ from .ui.status import Status
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from .forecast.forecaster import Forecaster
@@ -43,6 +44,7 @@ class Station:
         self.links = links
         self.buzzer = Buzzer()
         self.consoles: list[Console] = []
+        self.on_estimate: Callable[[events.Estimate], None] | None = None
         self.status = Status(device, journal, links, self.buzzer, source)
         self.status.utc_offset_s = utc_offset_s
         self._batch_ms = batch_ms
@@ -107,6 +109,8 @@ class Station:
         if utc_offset_s != self.status.utc_offset_s:
             self.store()
             self.status.utc_offset_s, self.journal.needs_start = utc_offset_s, True
+            for link in self.links:
+                link.driver.utc_offset_s = utc_offset_s
             self.store()
 
     def configure(self, settings: dict[str, int]) -> None:
@@ -243,3 +247,5 @@ class Station:
                 self.journal.add(["state", event.time_s, event.old, event.new, event.cause])
             for console in self.consoles:
                 console.announce(event)
+            if self.on_estimate and isinstance(event, events.Estimate):
+                self.on_estimate(event)

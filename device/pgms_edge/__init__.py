@@ -1,4 +1,5 @@
 """Runs the firmware on a Raspberry Pi, or any Linux or macOS computer. Internal; the public API is `pgms`.
 
-It needs only the firmware and pyserial. The ONNX back end needs onnxruntime, and GPIO pins need gpiozero.
+It needs only the firmware and pyserial. The ONNX back end needs onnxruntime, GPIO pins need gpiozero, and
+Bluetooth needs bleak.
 """

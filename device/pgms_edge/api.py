@@ -3,14 +3,18 @@
 import os
 import sys
 import threading
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypedDict
 
-from .arguments import Place
+from .arguments import Place, log
 from .console.client import Client
 from .errors import InputError
-from .links import meter_memory, usb
+from .links import catalogue, meter_memory, usb
+from .nightscout.address import SOURCE_TOKEN, credential
 from .service import config as configuration
+
+_MOST_DAYS = 3650
 
 
 class SerialPort(TypedDict):
@@ -21,13 +25,29 @@ class SerialPort(TypedDict):
     probably: str
 
 
-def run(config: Place | None = None, *, stop: threading.Event | None = None, **keys: Any) -> None:
-    """Run the device until SIGTERM, Ctrl-C or `stop`. `keys` are those of the TOML file `config`, and win."""
+def run(
+    config: Place | None = None,
+    *,
+    stop: threading.Event | None = None,
+    install: Place | None = None,
+    **keys: Any,
+) -> None:
+    """Run the device until SIGTERM, Ctrl-C or `stop`. `keys` are those of the TOML file `config`, and win.
+
+    With `install`, nothing runs: the configuration is checked, and written to that folder with the files
+    of a systemd service.
+    """
     if sys.platform == "win32":
         raise InputError("`pgms run` needs Linux or macOS")
-    from .service.loop import serve
+    checked = configuration.load(None if config is None else Path(config), keys)
+    if install is None:
+        from .service.loop import serve
 
-    serve(configuration.load(None if config is None else Path(config), keys), stop or threading.Event())
+        serve(checked, stop or threading.Event())
+    else:
+        from .service.install import install as write_service
+
+        write_service(checked, Path(install))
 
 
 def send(command: str, *, port: Place | None = None) -> list[str]:
@@ -42,17 +62,44 @@ def journal(*, port: Place | None = None) -> str:
     return "".join(text + "\n" * (word == "journal") for word, _, text in lines)
 
 
-def download(device: str, port: Place, *, wait_s: float = 30) -> str:
-    """A meter's or receiver's memory as CSV text, in local time. The device is not changed."""
-    return meter_memory.download(device, os.fspath(port), wait_s)
+def download(
+    device: str,
+    port: Place,
+    *,
+    wait_s: float = 30,
+    days: float | None = None,
+    token_file: Place | None = None,
+) -> str:
+    """What a meter, a receiver or a Nightscout site holds, as CSV text in local time. Nothing is changed.
+
+    A site gives its last `days`, or 14. Its token is in `token_file`, or else in PGMS_NIGHTSCOUT_TOKEN.
+    """
+    if device not in catalogue.WITH_MEMORY:
+        raise InputError(
+            f"{device!r} is no device with a memory; choose from {', '.join(catalogue.WITH_MEMORY)}"
+        )
+    place = catalogue.checked_port(device, os.fspath(port))
+    if device != catalogue.NIGHTSCOUT:
+        if days is not None or token_file is not None:
+            raise InputError(
+                "--days and --token-file are for a Nightscout site; a device gives all that it holds"
+            )
+        return meter_memory.download(device, place, wait_s)
+    if days is not None and not 0 < days <= _MOST_DAYS:
+        raise InputError(f"--days takes a number above 0, up to {_MOST_DAYS}")
+    from .nightscout import history
+    from .nightscout.site import Site
+
+    token = credential(SOURCE_TOKEN, None if token_file is None else Path(token_file))
+    return history.download(Site(place, token, max(wait_s, 0.1)), days or 14)
 
 
 def ports() -> list[SerialPort]:
-    """The serial ports, and what each probably is. No port is opened."""
+    """The serial ports, and the Bluetooth meters and straps in range. None is opened."""
     from serial.tools.list_ports import comports
 
     lasting = {os.path.realpath(link): str(link) for link in Path("/dev/serial/by-id").glob("*")}
-    return [
+    serial_ports: list[SerialPort] = [
         {
             "port": each.device,
             "lasting_name": lasting.get(each.device),
@@ -61,4 +108,29 @@ def ports() -> list[SerialPort]:
             "probably": usb.guess(each.device, each.vid, each.pid),
         }
         for each in sorted(comports())
+    ]
+    return serial_ports + _bluetooth_devices()
+
+
+def _bluetooth_devices() -> list[SerialPort]:
+    if not find_spec("bleak"):
+        log.info("%s", catalogue.NEEDS_BLEAK)
+        return []
+    from .bluetooth.radio import in_range
+
+    log.info("Looking for Bluetooth devices. A meter shows only while it is on, or ready to pair")
+    try:
+        found = in_range()
+    except OSError as error:
+        log.info("%s", error)
+        return []
+    return [
+        {
+            "port": address,
+            "lasting_name": None,
+            "usb_id": None,
+            "description": name,
+            "probably": f"{name or 'a Bluetooth device'} ({driver})",
+        }
+        for address, name, driver in found
     ]

@@ -70,13 +70,22 @@ def _check_shape(wiring: Wiring) -> None:
         raise ValueError('chip is "rp2040" or "esp32"')
     for key, value in wiring.items():
         if key in _TABLES:
-            names = set(value) - ({"baud"} if key != "i2c" else set()) if isinstance(value, dict) else None
-            if names != set(_TABLES[key]) or any(type(each) is not int for each in value.values()):
-                raise ValueError(f"[{key}] needs {', '.join(_TABLES[key])}, as whole numbers")
+            _check_table(key, value)
         elif key not in ("chip", "button", "buzzer", "watchdog"):
             raise ValueError(f"unknown key {key!r}")
         elif key != "chip" and type(value) is not (bool if key == "watchdog" else int):
             raise ValueError(f"{key} takes {'true or false' if key == 'watchdog' else 'a GPIO number'}")
+
+
+def _check_table(key: str, table: object) -> None:
+    types = dict.fromkeys(_TABLES[key], int) | ({} if key == "i2c" else {"baud": int, "invert": bool})
+    if not (
+        isinstance(table, dict)
+        and table.keys() >= set(_TABLES[key])
+        and all(type(value) is types.get(name) for name, value in table.items())
+    ):
+        optional = "" if key == "i2c" else "; it may also have baud, and invert = true"
+        raise ValueError(f"[{key}] needs {', '.join(_TABLES[key])}, as whole numbers{optional}")
 
 
 def _choices(chip: str, signal: str, unit: int) -> set[int]:

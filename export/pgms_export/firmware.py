@@ -28,8 +28,11 @@ def loader(slot: str) -> bytes:
 
 
 def slot_files(bundle: Bundle | None, choices: dict[str, Any]) -> dict[str, bytes]:
-    """`choices` holds `wiring`, `drivers`, `units`, `utc_offset_s`; perhaps `poll_ms` and `forecaster`."""
-    config = choices | {"bundle": "starter", "model": None}
+    """`choices` holds `wiring`, `drivers`, `units`, `utc_offset_s`; perhaps `poll_ms` and `forecaster`.
+
+    Without `bundle`, it may also hold the `bundle` hash and `model` of the version that is being replaced.
+    """
+    config = {"bundle": "starter", "model": None} | choices
     files = bytecode(set(choices["drivers"].values()), "forecaster" in choices)
     if bundle:
         config |= {"bundle": bundle.hash, "model": bundle.compact()}

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypedDict
@@ -51,6 +51,7 @@ def flash(
     sensor: str | None = None,
     units: str | None = None,
     settings: Mapping[str, int] | None = None,
+    keep_model: bool | Callable[[], bool] = False,
     progress: Progress | None = None,
 ) -> Flashed:
     """Install on the MicroPython board at `port`, set its clock, and confirm that it answers.
@@ -58,6 +59,9 @@ def flash(
     `board` is pico, esp32 or a board file; `meter` is a driver or none; `sensor` is line or plain; `units`
     is for the display. Where one of those is not given, the board keeps what it has. With `out`, the files
     are written there instead.
+
+    Without `model`, the starter replaces the board's model and forecaster, unless `keep_model` is true.
+    That may be a function, which is asked only if the board has something to lose.
     """
     settings_of(settings)
     if meter not in (None, "none", *ROLES["meter"]):
@@ -66,6 +70,8 @@ def flash(
         raise InputError(f"a board's sensor is {' or '.join(BOARD_SENSORS)}, not {sensor!r}")
     if out is not None and (port is not None or settings):
         raise InputError("--out writes files, so it takes no port and no settings")
+    if keep_model is True and (model is not None or out is not None):
+        raise InputError("--keep-model keeps what is on a board, so it takes no --model and no --out")
     bundle, forecaster = load_folder(None if model is None else Path(model))
     if bundle and bundle.shows_no_skill:
         log.warning(NO_SKILL)
@@ -77,6 +83,8 @@ def flash(
     if out is not None:
         return _write(Path(out), bundle, _choices({}, given, "pico"))
     place = _only_board() if port is None else os.fspath(port)
+    if callable(keep_model):
+        keep_model = model is None and _holds_a_model(place) and keep_model()
     with installer.connected(place) as link:
         before = link.installed_config()
         # The virtual board, on the unix port, is wired as a Pico.
@@ -87,8 +95,8 @@ def flash(
         board_file.check_chip(place, link.chip_name)
         if link.hangs_on_usb and platform == link.platform:
             log.warning(
-                "MicroPython %s can hang if this computer sleeps with the console open, and then gives no "
-                "alert until the watchdog restarts it. Install 1.26.1 or later",
+                "MicroPython %s can hang if this computer sleeps with the console open. The firmware guards "
+                "against that, but the guard has not met a real board. Install 1.26.1 or later",
                 link.version,
             )
         choices = _choices(before, given, name)
@@ -98,23 +106,31 @@ def flash(
             )
         if platform != link.platform:
             choices["poll_ms"] = _VIRTUAL_POLL_MS
-        if bundle is None and before.get("model"):
-            log.warning("No bundle was given with --model, so the starter replaces the board's")
-        if forecaster is None and before.get("forecaster"):
-            log.warning("No forecaster was given with --model, so the board loses its own")
+        kept_files = {}
+        if keep_model:
+            choices |= {key: before[key] for key in ("bundle", "model", "forecaster") if key in before}
+            kept_files = {"table.bin": link.installed_file("table.bin")} if before.get("model") else {}
+        elif bundle is None and before.get("model"):
+            log.warning(
+                "The starter will replace the board's model. Ctrl-C stops this; --keep-model keeps it"
+            )
+        if "forecaster" in before and "forecaster" not in choices:
+            log.warning("The board will lose its meal forecaster, since --model gives none")
         log.info("MicroPython %s on %s", link.version, place)
         link.install(
-            firmware.slot_files(bundle, choices), lambda *steps: progress and progress("Copying", *steps)
+            firmware.slot_files(bundle, choices) | kept_files,
+            lambda *steps: progress and progress("Copying", *steps),
         )
         if link.replaces_users_main:
             log.warning("Your own main.py is kept on the board as %s", installer.USERS_MAIN)
     log.info("Restarting")
+    facts = _facts(bundle, choices)
     if old_slot := link.old_slot:
-        _confirm(place, bundle, {}, old_slot, platform != link.platform)
+        _confirm(place, facts["bundle"], {}, old_slot, platform != link.platform)
         with installer.connected(place) as link:  # only now is the way back no longer needed
             link.remove(old_slot)
-    status = _confirm(place, bundle, settings or {}, None, platform != link.platform)
-    return _facts(bundle, choices) | {"port": place, "micropython": link.version, **status}
+    status = _confirm(place, facts["bundle"], settings or {}, None, platform != link.platform)
+    return facts | {"port": place, "micropython": link.version, **status}
 
 
 def _choices(installed: dict[str, Any], given: dict[str, Any], board: str) -> dict[str, Any]:
@@ -122,6 +138,13 @@ def _choices(installed: dict[str, Any], given: dict[str, Any], board: str) -> di
     kept: dict[str, Any] = {key: installed.get(key, value) for key, value in defaults.items()}
     drivers = {role: name for role, name in (kept["drivers"] | given["drivers"]).items() if name != "none"}
     return kept | given | {"drivers": drivers}
+
+
+def _holds_a_model(place: str) -> bool:
+    """In a visit of its own, since the board's watchdog would not wait while the user is asked."""
+    with installer.connected(place) as link:
+        installed = link.installed_config()
+    return bool(installed.get("model") or installed.get("forecaster"))
 
 
 def _only_board() -> str:
@@ -153,11 +176,15 @@ def _facts(bundle: Bundle | None, choices: dict[str, Any]) -> Flashed:
         "drivers": choices["drivers"],
         "units": choices["units"],
     }
-    return {"bundle": bundle.hash if bundle else "starter", "forecaster": "forecaster" in choices, **facts}
+    return {
+        "bundle": bundle.hash if bundle else choices.get("bundle", "starter"),
+        "forecaster": "forecaster" in choices,
+        **facts,
+    }
 
 
 def _confirm(
-    place: str, bundle: Bundle | None, settings: Mapping[str, int], old_slot: str | None, virtual: bool
+    place: str, bundle_hash: str, settings: Mapping[str, int], old_slot: str | None, virtual: bool
 ) -> Flashed:
     deadline_s = time.monotonic() + _START_UP_S
     while time.monotonic() < deadline_s:
@@ -169,7 +196,7 @@ def _confirm(
             for name, value in settings.items():
                 client.ask(f"set {name} {value}")
             status = parse(client.ask("status")[0])
-            if not (bundle.hash if bundle else "starter").startswith(status["bundle"]):
+            if not bundle_hash.startswith(status["bundle"]):
                 raise PgmsError(f"{place}: another version answers; is there a PGMS in boot.py?")
             missing = list(filter(None, status["missing"].split(",")))
             return {"state": status["state"], "storage": status["storage"], "missing": missing}

@@ -134,6 +134,9 @@ class Installer:
             return dict(json.loads(self._read(f"{self.old_slot}/config.json"))) if self.old_slot else {}
         return {}
 
+    def installed_file(self, name: str) -> bytes:
+        return self._read(f"{self.old_slot}/{name}")
+
     def install(self, files: dict[str, bytes], progress: Callable[[int, int], None]) -> None:
         slot = next(each for each in SLOTS if each != self.old_slot)
         paths = {f"{slot}/{name}": data for name, data in files.items()}

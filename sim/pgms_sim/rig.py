@@ -1,4 +1,4 @@
-"""Plays a recording through simulated devices on ptys, and keeps the simulated time in a file.
+"""Plays a recording through simulated devices, and keeps the simulated time in a file.
 
 Time stands still until the host has fetched each value, so any speed gives the same result.
 """
@@ -9,41 +9,31 @@ import random
 import select
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pgms_data.recording import Recording
 from pgms_data.writers import cell_of
 from pgms_edge.arguments import log
 from pgms_edge.errors import InputError
 from pgms_edge.files import write_atomically
+from pgms_edge.links.catalogue import NIGHTSCOUT, ROLES
 
 from . import feed
-from .cable import Cable
-from .instruments import CONTEXTS, METERS, SENSORS, Instrument, Result
-from .instruments.line import LineSender
+from .benches import SerialBench, SiteBench, serial_bench
+from .instruments import Result
 from .replay import script
 
 FAULTS = ("noise", "loss", "cable", "clock", "babble")
 
-_KINDS: dict[str, Mapping[str, type[Instrument]]] = {"sensor": SENSORS, "meter": METERS, "context": CONTEXTS}
 _LOCK = ".pgms-simulator"
 _TURN_S = 0.02
-# Longer than any pause within an exchange, and shorter than the pause between two.
-_QUIET_S = 0.25
 _POLL_S = 0.5
 _PATIENCE_S = 5
 _PULL_EVERY_S, _PULLED_S = 6 * 3600, 40 * 60
 _CLOCK_ERRORS_S = (3600, -365 * 86400)
-
-
-class _Bench:
-    def __init__(self, instrument: Instrument, cable: Cable) -> None:
-        self.instrument = instrument
-        self.cable = cable
-        self.traffic_s = 0.0
 
 
 class Rig:
@@ -63,8 +53,8 @@ class Rig:
         if not speed > 0:
             raise InputError("the speed must be above zero")
         for role, name in names.items():
-            if name not in _KINDS[role]:
-                raise InputError(f"unknown {role} {name!r}; choose from {', '.join(_KINDS[role])}")
+            if name not in ROLES[role]:
+                raise InputError(f"unknown {role} {name!r}; choose from {', '.join(ROLES[role])}")
         self.names = names
         self.on_step: Callable[[], None] = lambda: None
         if len(recording.channels) and names["sensor"] not in ("line", "plain"):
@@ -79,33 +69,45 @@ class Rig:
         # A board has no third port, so a `line` sensor carries the context there.
         self._strap = "context" if "context" in names else "sensor"
         played += [feed.CONTEXT] if "context" in names or names["sensor"] == "line" else []
+        played += [feed.MEAL] if names["sensor"] == NIGHTSCOUT else []
         self._resting = "context" in names and not len(recording.context)
         self._rows = [row for row in script(recording, stick_every_s) if row[1] in played]
         self._folder, self._speed, self._faults = folder, speed, faults
         self._start_s = self.now_s = self._rows[0][0]
         self._written = (0, 0)
-        self._checks, self._is_spot = 0, recording.spot
+        self._checks, self._is_spot, self.synthetic = 0, recording.spot, recording.synthetic
         self._random = random.Random(1)
         self._stack = ExitStack()
         self._claim(list(names))
         clock = folder / "clock"
         self._left_at_s = int(clock.read_text().split()[0]) if clock.exists() else 0
-        self._benches = {
-            role: _Bench(_KINDS[role][name](), Cable(folder / role, "noise" in faults, "loss" in faults))
-            for role, name in names.items()
-        }
+        try:
+            self._site = SiteBench(lambda: self.now_s, self._stack) if names["sensor"] == NIGHTSCOUT else None
+            self._serial = {
+                role: serial_bench(role, name, folder, faults, self._stack)
+                for role, name in names.items()
+                if name != NIGHTSCOUT
+            }
+        except BaseException:
+            self._stack.close()
+            raise
+        self._benches: dict[str, SerialBench | SiteBench] = {"sensor": self._site} if self._site else {}
+        self._benches |= self._serial
         self._write_clock()
 
     @property
     def waits_for_checks(self) -> bool:
         return self._finger is not None
 
+    @property
+    def site_urls(self) -> tuple[str, str] | None:
+        """The simulated Nightscout site, and an empty one for uploads."""
+        return (self._site.port, self._site.second.url) if self._site else None
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for bench in self._benches.values():
-            bench.cable.pull()
         self._stack.close()
 
     def resume(self) -> None:
@@ -123,8 +125,16 @@ class Rig:
         """A configuration with which `pgms run` finds these devices."""
         lines = ["# Written by `pgms devices`.", 'state = "state"', 'clock_file = "clock"']
         for role, name in self.names.items():
-            lines += ["", f"[{role}]", f'driver = "{name}"', f'port = "{role}"', f"poll_s = {self.poll_s}"]
-        lines += ["", "[settings]", "spot_checks = 1"] * self._is_spot
+            lines += [
+                "",
+                f"[{role}]",
+                f'driver = "{name}"',
+                f'port = "{self._benches[role].port}"',
+                f"poll_s = {self.poll_s}",
+            ]
+        if self._site:
+            lines += ["", "[upload]", f'url = "{self._site.second.url}"', f"poll_s = {self.poll_s}"]
+        lines += ["", "[settings]", f"synthetic = {self.synthetic:d}"] + ["spot_checks = 1"] * self._is_spot
         write_atomically(path, "\n".join([*lines, ""]).encode())
 
     def run(self, stop: threading.Event) -> None:
@@ -141,22 +151,11 @@ class Rig:
             self._advance_to(time_s, stop)
             if stop.is_set():
                 return
-            roles = {feed.READING: "sensor", feed.CHANNELS: "sensor", feed.CONTEXT: self._strap}
-            bench = self._benches[roles.get(kind, "meter")]
-            if kind == feed.CONTEXT:
-                bench.instrument.set_context(time_s, value)
-            elif kind == feed.CHANNELS:
-                bench.instrument.add_channels(time_s, value)
-            else:
-                bench.instrument.add(Result(time_s, value))
-            if kind == feed.READING and self._resting:
-                self._benches["context"].instrument.set_context(time_s, self._resting_body())
-            if kind != feed.CONTEXT or isinstance(bench.instrument, LineSender):
-                self._hand_over(bench, stop)
+            self._play_row(time_s, kind, value, stop)
             if self._finger and kind != feed.CONTEXT:
                 self._tell_meter(self._finger)
         for bench in self._benches.values():
-            bench.cable.plug()
+            bench.connect(True)
         for role in sorted(self._benches.keys() - {"context"}):
             self._hand_over(self._benches[role], stop)
 
@@ -164,6 +163,22 @@ class Rig:
         """The devices go on answering, in real time."""
         self._speed, self._faults = 1, ()
         self._advance_to(2**32, stop)
+
+    def _play_row(self, time_s: int, kind: int, value: Any, stop: threading.Event) -> None:
+        if kind == feed.MEAL and self._site:
+            self._site.add_meal(time_s, value)
+            return
+        role = {feed.READING: "sensor", feed.CHANNELS: "sensor", feed.CONTEXT: self._strap}.get(kind, "meter")
+        if kind == feed.CONTEXT:
+            self._serial[role].instrument.set_context(time_s, value)
+        elif kind == feed.CHANNELS:
+            self._serial[role].instrument.add_channels(time_s, value)
+        else:
+            self._benches[role].add(Result(time_s, value))
+        if kind == feed.READING and self._resting:
+            self._serial["context"].instrument.set_context(time_s, self._resting_body())
+        if kind != feed.CONTEXT or self.names[role] == "line":
+            self._hand_over(self._benches[role], stop)
 
     def _claim(self, roles: list[str]) -> None:
         folder = self._folder
@@ -182,7 +197,7 @@ class Rig:
 
     def _await_check(self, time_s: int, stop: threading.Event) -> int:
         """The virtual finger: time runs as it really does until a check is asked for, then jumps to it."""
-        sensor, self._speed = self._benches["sensor"].instrument, 1
+        sensor, self._speed = self._serial["sensor"].instrument, 1
         sensor.requests = 0
         from_s, began_s = self.now_s, time.monotonic()
         while not (sensor.requests or stop.is_set()):
@@ -205,43 +220,39 @@ class Rig:
             self._inflict_faults()
             self._turn(_TURN_S if self.now_s < time_s else 0)
 
-    def _hand_over(self, bench: _Bench, stop: threading.Event) -> None:
+    def _hand_over(self, bench: SerialBench | SiteBench, stop: threading.Event) -> None:
         """Waits for the host: for good, unless a fault may be what keeps the value from it."""
         deadline_s = (
             time.monotonic() + _PATIENCE_S if self._faults and self.now_s > self._start_s else math.inf
         )
         if "babble" in self._faults and bench is self._benches.get("meter"):
             return
-        while bench.cable.plugged and not stop.is_set() and time.monotonic() < deadline_s:
+        while bench.plugged and not stop.is_set() and time.monotonic() < deadline_s:
             self._turn(_TURN_S)
-            # A `line` sender is done when it is acknowledged; the others when the exchange is over.
-            over = bench.cable.is_drained() and time.monotonic() - bench.traffic_s > _QUIET_S
-            if not bench.instrument.pending and (over or isinstance(bench.instrument, LineSender)):
+            if bench.is_fetched():
                 return
 
     def _inflict_faults(self) -> None:
         passed_s = self.now_s - self._start_s
         if "clock" in self._faults and "meter" in self._benches:
-            self._benches["meter"].instrument.clock_error_s = _CLOCK_ERRORS_S[passed_s // 86400 % 2]
+            self._serial["meter"].instrument.clock_error_s = _CLOCK_ERRORS_S[passed_s // 86400 % 2]
         if "cable" in self._faults:
             turn, within_s = divmod(passed_s, _PULL_EVERY_S)
             for number, bench in enumerate(self._benches.values()):
                 pulled = turn % len(self._benches) == number and within_s >= _PULL_EVERY_S - _PULLED_S
-                (bench.cable.pull if pulled else bench.cable.plug)()
+                bench.connect(not pulled)
 
     def _turn(self, wait_s: float) -> None:
         self._write_clock()
-        for role, bench in self._benches.items():
+        for role, bench in self._serial.items():
             said = bench.instrument.tick(self.now_s, time.monotonic())
             babbling = role == "meter" and "babble" in self._faults
             bench.cable.write(self._random.randbytes(256) if babbling else said)
         select.select(
-            [each.cable.descriptor for each in self._benches.values() if each.cable.plugged], [], [], wait_s
+            [each.cable.descriptor for each in self._serial.values() if each.cable.plugged], [], [], wait_s
         )
-        for bench in self._benches.values():
-            if heard := bench.cable.read():
-                bench.cable.write(bench.instrument.receive(heard, self.now_s))
-                bench.traffic_s = time.monotonic()
+        for bench in self._serial.values():
+            bench.listen(self.now_s)
 
     def _write_clock(self) -> None:
         """With the real time beside it, by which a reader knows that we are still here."""

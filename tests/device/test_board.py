@@ -124,6 +124,26 @@ def test_buzzer_button_and_watchdog(flashed):
         assert wait_for(lambda: status_of(board.port))["status"]["sounding"] == "low"
 
 
+def test_a_backlog_from_a_sender_that_ignores_the_answers_is_not_lost_to_flash_erases(flashed):
+    with plugged_in(flashed, ahead_s=4 * 3600, synthetic=True) as board:
+        wait_for(lambda: status_of(board.port))
+        for number in range(36):
+            board.sensor.write(frame(f"S,{number},{300 * (36 - number)},{100 + number}"))
+            time.sleep(0.01)
+        wait_for(lambda: status_of(board.port).get("estimate", {}).get("sensor") == "135.0", 10)
+        (flashed / "pulled").write_text(pgms.journal(port=board.port))
+    recording = one_recording(flashed / "pulled")
+    assert recording.sensor.mgdl.tolist() == list(range(100, 136)) and recording.synthetic
+
+
+def test_a_reflash_offers_to_keep_the_model(flashed, forecasting_bundle, caplog):
+    with plugged_in(flashed) as board:
+        first = pgms.flash(port=board.port, model=forecasting_bundle, keep_model=pytest.fail)
+        kept = pgms.flash(port=board.port, keep_model=lambda: True)
+        assert (kept["bundle"], kept["forecaster"]) == (first["bundle"], True) and not caplog.messages
+        assert pgms.flash(port=board.port)["bundle"] == "starter" and "--keep-model" in caplog.text
+
+
 def test_missing_parts_are_reported_and_an_unset_clock_is_asked_for(tmp_path):
     (tmp_path / "bare.toml").write_text(
         'chip = "rp2040"\n[sensor]\nuart = 1\ntx = 4\nrx = 5\n[i2c]\nbus = 0\nsda = 8\nscl = 9'

@@ -35,6 +35,8 @@ def test_the_pin_table_is_up_to_date():
         ("pico", "button = 15", "button = 25", "button: GPIO 25 cannot"),
         ("pico", "buzzer = 14", "buzzer = 9", "GPIO 9 is taken by i2c scl"),
         ("pico", "tx = 4", "tx = '4'", "whole numbers"),
+        ("pico", "tx = 4", "tx = 4\ninvert = 1", "invert = true"),
+        ("pico", "sda = 8", "sda = 8\ninvert = true", "whole numbers$"),
         ("pico", "buzzer", "buzer", "unknown key"),
         ("esp32", "uart = 1", "uart = 0", "no free uart 0"),
         ("esp32", "uart = 1", "uart = 2", "UART 2 is taken"),

@@ -10,15 +10,12 @@ import numpy as np
 from pgms_device.glucose import METER_MAX_MGDL, METER_MIN_MGDL, to_text
 from pgms_edge.errors import InputError
 from pgms_edge.files import as_cell, csv_text
+from pgms_edge.nightscout.items import CORRECTED_DEVICE, SGV_HI, SGV_LO
 
 from .recording import Floats, Recording
 
-CORRECTED_DEVICE = "pgms-corrected"
-
 _COLUMNS = ("time", "sensor", "reference", "person", "recording", "synthetic")
 _SHOWN_COLUMNS = ("estimate", "lower", "upper", "provisional")
-# Nightscout shows 39 as LOW and over 400 as HIGH, and takes a smaller value for a status code.
-_NIGHTSCOUT_MGDL = (39, 401)
 
 
 def cell_of(value_mgdl: float) -> str:
@@ -43,7 +40,7 @@ def to_nightscout(recordings: Sequence[Recording], corrected: bool) -> str:
     for recording in recordings:
         if not recording.clock.zoned:
             raise InputError(f"{recording.name}: its times have no zone, and Nightscout needs one; give --tz")
-        readings = np.clip(recording.sensor.mgdl, *_NIGHTSCOUT_MGDL)
+        readings = np.clip(recording.sensor.mgdl, SGV_LO, SGV_HI)
         sticks = np.clip(recording.sticks.mgdl, METER_MIN_MGDL, METER_MAX_MGDL)
         for kind, times_s, values in (
             ("sgv", recording.sensor.time_s, readings),

@@ -9,12 +9,8 @@ from pgms_data.recording import Series
 from pgms_data.writers import to_csv, to_nightscout
 from pgms_edge.arguments import Place, log
 from pgms_edge.errors import InputError
+from pgms_edge.nightscout.items import OVERWRITE_WARNING
 from pgms_edge.text import count
-
-_WARNING = (
-    "These are CORRECTED values from a research tool. An insulin pump can be driven from Nightscout entries: "
-    "never upload them to a site that a pump or a looping app reads"
-)
 
 
 def convert(
@@ -57,6 +53,6 @@ def convert(
     kept = [settled(each) for each in played]
     text = to_nightscout(kept, True)
     left_out = sum(len(each.recording.sensor) for each in played) - sum(len(each.sensor) for each in kept)
-    log.warning(_WARNING)
+    log.warning("These are CORRECTED values from a research tool. %s", OVERWRITE_WARNING)
     log.info("Left out %s that were provisional or withheld", count(left_out, "value"))
     return text

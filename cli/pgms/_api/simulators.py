@@ -11,6 +11,7 @@ from pgms_data.data import Data, recordings_of
 from pgms_edge.arguments import Place, log, seconds_of
 from pgms_edge.errors import InputError
 from pgms_edge.files import check_folder
+from pgms_edge.links.catalogue import BLUETOOTH_METER
 
 from .virtual import virtual
 
@@ -49,6 +50,8 @@ def devices(
             "  pgms run %s    # --model BUNDLE adds a model, and its meal forecasts", folder / "pgms.toml"
         )
         log.info("  pgms monitor --port %s", folder / "state")
+        if urls := rig.site_urls:
+            log.info("The site is %s. The corrected values go to %s/api/v1/entries.json", *urls)
         rig.run(stop or threading.Event())
 
 
@@ -68,13 +71,15 @@ def board(
     after a power cut. Of the lines in `keys`, `b` presses the button and `p` cuts the power briefly.
     """
     folder = Path(out)
+    if meter == BLUETOOTH_METER:
+        raise InputError("a board cannot pair with a Bluetooth meter; `pgms devices` simulates one for a Pi")
     with _rig(data, folder, {"sensor": "line", "meter": meter}, speed, stick_every, ()) as rig:
         from pgms_export.board_file import load
         from pgms_sim.board.virtual_board import VirtualBoard
 
         rig.resume()
         uarts = {load("pico")[role]["uart"]: folder / role for role in rig.names}
-        with VirtualBoard(folder, lambda: rig.now_s, uarts) as virtual_board:
+        with VirtualBoard(folder, lambda: rig.now_s, uarts, synthetic=rig.synthetic) as virtual_board:
             rig.on_step = virtual_board.update_inputs
             threading.Thread(target=virtual_board.obey_keys, args=(keys,), daemon=True).start()
             log.info(

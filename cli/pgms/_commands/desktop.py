@@ -1,10 +1,11 @@
 """The commands that replay, correct, sum up and convert files."""
 
 import pgms
+from pgms_edge.commands.options import print_text
 
 from . import options as shared
 from .options import Commands, Options, command, read_data
-from .output import print_text, run
+from .output import run
 
 
 def add_commands(commands: Commands) -> None:

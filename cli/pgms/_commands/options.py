@@ -1,54 +1,22 @@
 """Options that several commands share. Nothing heavy is imported here."""
 
 import argparse
-import re
-from collections.abc import Callable
-from datetime import timedelta
-from typing import Any, TypeAlias
 
 import pgms
 from pgms_device.glucose import decimal
-from pgms_edge.errors import InputError
-from pgms_edge.text import units_of
-
-Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
-Parser = argparse.ArgumentParser
-Options = argparse.Namespace
-
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-
-
-def command(
-    commands: Commands, action: Callable[[Options], None] | None, name: str, job: str, example: str
-) -> Parser:
-    # The top level lists its commands in groups, so only a command's steps are listed by argparse.
-    listed: dict[str, Any] = {} if commands.metavar == "COMMAND" else {"help": job}
-    parser = commands.add_parser(
-        name,
-        **listed,
-        description=job[0].upper() + job[1:] + ".",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    parser.epilog = f"example:\n  {parser.prog} {example}"
-    parser.set_defaults(action=action, job=job, verbose=False)
-    return parser
-
-
-def duration(text: str) -> timedelta:
-    match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?)\s*(s|min|m|h|d)", re.sub(r"^0$", "0s", text.strip().lower()))
-    if match is None:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90m, 12h or 2d")
-    return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
-
-
-def assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.partition("=")
-    try:
-        number = float(value)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
-    return name.strip(), int(number) if number.is_integer() else number
+from pgms_edge.commands.options import (
+    Commands as Commands,
+    Options as Options,
+    Parser as Parser,
+    add_json as add_json,
+    add_model as add_model,
+    add_settings as add_settings,
+    add_units as add_units,
+    assignment as assignment,
+    command as command,
+    duration as duration,
+    units_name,
+)
 
 
 def number(text: str) -> float:
@@ -69,20 +37,13 @@ def _mapping(text: str) -> tuple[str, str]:
     return name.strip().lower(), heading
 
 
-def _units(text: str) -> str:
-    try:
-        return units_of(text).name
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
 def add_data(parser: Parser, optional_help: str = "", person_help: str = "keep this person alone") -> None:
     what = optional_help or "recordings, exports or journals, or folders of them"
     parser.add_argument("data", nargs="*" if optional_help else "+", metavar="DATA", help=what)
     add = parser.add_argument_group("reading files").add_argument
     add("--tz", metavar="ZONE", help="the zone of times that have none, such as Europe/Berlin")
     add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2024")
-    add("--file-units", type=_units, metavar="UNITS", help="mg/dL or mmol/L, for headings that give none")
+    add("--file-units", type=units_name, metavar="UNITS", help="mg/dL or mmol/L, for headings that give none")
     what = "an unknown table's heading for a column of ours, such as sensor=Glucose; may be repeated"
     add("--column", type=_mapping, action="append", default=[], metavar="NAME=HEADING", help=what)
     add("--raw", action="store_true", help="take the sensor's uncalibrated signal")
@@ -107,26 +68,6 @@ def add_schedule(parser: Parser, default: str | None, otherwise: str = "whenever
 def add_figures(parser: Parser) -> None:
     add_units(parser)
     add_json(parser)
-
-
-def add_settings(parser: Parser) -> None:
-    what = "change a device setting, such as high_mgdl=220; may be repeated"
-    parser.add_argument("--set", type=assignment, action="append", default=[], metavar="NAME=N", help=what)
-
-
-def add_model(parser: Parser) -> None:
-    what = (
-        "a folder from `pgms train`, or the built-in libre or self-calibrating (default: a neutral starter)"
-    )
-    parser.add_argument("--model", metavar="BUNDLE", help=what)
-
-
-def add_units(parser: Parser) -> None:
-    parser.add_argument("--units", type=_units, default="mg/dL", help="mg/dL or mmol/L; files stay in mg/dL")
-
-
-def add_json(parser: Parser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON instead")
 
 
 def add_virtual_sensor(parser: Parser, default: str) -> None:

@@ -1,7 +1,6 @@
 """How a command's result reaches the user. Nothing heavy is imported until one runs."""
 
 import json
-import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -27,7 +26,3 @@ def show(result: Mapping[str, Any], options: Options, summary: str) -> None:
     from . import summaries, terminal
 
     terminal.write(getattr(summaries, summary)(result, options))
-
-
-def print_text(text: str) -> None:
-    sys.stdout.buffer.write(text.encode(errors="replace"))

@@ -10,14 +10,15 @@ from contextlib import suppress
 from typing import Any
 
 import pgms
-from pgms_device.drivers import ROLES
+from pgms_device import drivers
+from pgms_edge.links import catalogue
 
 from . import options as shared
 from .options import Commands, Options, Parser, command, read_data
 
 
 def add_commands(commands: Commands) -> None:
-    job = "simulate a sensor and a meter on ptys"
+    job = "simulate a sensor, a meter and a strap for `pgms run`"
     parser = command(commands, _devices, "devices", job, "--meter contour --fault noise")
     _add_playback(parser, "rig", {"sensor": "line", "meter": "line", "context": None})
     what = "noise, loss, cable, clock or babble; may be repeated"
@@ -33,7 +34,7 @@ def _add_playback(parser: Parser, out: str, defaults: dict[str, str | None]) -> 
     shared.add_data(parser, "a recording (default: a virtual person)")
     parser.add_argument("--out", default=out, metavar="DIR", help=f"for the ports (default: {out})")
     for role, default in defaults.items():
-        names = ROLES[role] if role == "sensor" else (*ROLES[role], "none")
+        names = (catalogue if out == "rig" else drivers).ROLES[role] + ("none",) * (role != "sensor")
         what = f"{', '.join(names)} (default: {default or 'none'})"
         parser.add_argument(f"--{role}", choices=names, default=default, metavar="NAME", help=what)
     what = "times real time, or max (default: 60)"

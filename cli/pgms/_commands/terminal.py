@@ -17,6 +17,7 @@ from pgms_edge.text import printable
 from .._report import tables
 
 _LOGGED_EVERY_S = 30
+_bars: list[rich.progress.Progress] = []
 
 
 @contextmanager
@@ -37,10 +38,25 @@ def progress() -> Iterator[Progress]:
             print(f"{label}: {done} of {total}" if done else f"{label}...", file=sys.stderr)
 
     if console.is_terminal:
-        with bar:
-            yield update
+        _bars.append(bar)
+        try:
+            with bar:
+                yield update
+        finally:
+            _bars.remove(bar)
     else:
         yield update
+
+
+def confirm(question: str) -> bool:
+    """Anything but a no is a yes. A progress bar makes way for the question."""
+    for bar in _bars:
+        bar.stop()
+    print(f"{question} [Y/n] ", end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline()
+    for bar in _bars:
+        bar.start()
+    return not answer.strip().lower().startswith("n")
 
 
 def write(parts: Iterable[str | tables.Table]) -> None:

@@ -34,7 +34,7 @@ GARBAGE_BYTES = 16 * 1024
 _SEGMENT_BYTES = 24 * 1024
 _JOURNAL_BYTES = 512 * 1024
 # A flash write blocks interrupts, and a UART holds 32 bytes: writes wait for an exchange to end.
-_BATCH_MS = 3000
+_BATCH_MS = 10000
 _OPEN_FILE_BYTES = 1536
 _TURN_MS = 10
 _TIDY_MS = 200
@@ -103,6 +103,8 @@ class Board:
         except (ValueError, TypeError, LookupError, OSError):
             journal.fault = UNREADABLE  # alerts matter more than the journal
             station = Station(Device(model, None, forecaster), *parts)
+        if getattr(machine, "plays_synthetic_data", False):  # only the virtual board has that
+            station.configure({"synthetic": 1})
         station.status.missing = self.missing
         station.consoles.append(Console(self._usb))
         self._check_parts()

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ..forecast.forecaster import Forecaster
     from ..forecast.meal_forecast import MealForecast, Present
 
+_MEAL_NEWS_S = 900
+
 
 class Device:
     """Feed it with `handle`. Between events, it shows `estimate`, `alerts`, `warnings` and `wanted`."""
@@ -57,7 +59,7 @@ class Device:
         elif isinstance(event, events.Undo):
             self._undo()
         elif isinstance(event, events.NewSensor):
-            self.sensor.replace()
+            self.sensor.replace(self.timeline.now_s - (event.time_s - event.taken_s))
             self.estimate = None
         elif isinstance(event, events.SensorCalibrated):
             self.sensor.calibrated_itself(event.taken_s)
@@ -138,7 +140,7 @@ class Device:
         timeline, was_trusted = self.timeline, self.timeline.trusted
         jump_s = timeline.take(event)
         if isinstance(event, events.ClockSet):
-            self.diary.set_clock(jump_s)
+            self.diary.set_clock(jump_s, was_trusted)
         elif isinstance(event, events.ClockLost):
             # Nobody knows how old these are now.
             self._sticks.shown = None
@@ -186,10 +188,15 @@ class Device:
         self._update_estimate()
 
     def _take_meal(self, meal: events.Meal) -> None:
+        timeline, typed = self.timeline, meal.taken_s is None
+        eaten_s = timeline.now_s if meal.taken_s is None else timeline.steady_past_s(meal.taken_s)
         if self._context:
-            self._context.eat(self.timeline.now_s, meal.amounts)
-        self.diary.note(self.timeline.now_s, meal.amounts, self.timeline.trusted)
+            self._context.eat(eaten_s, meal.amounts)
+        self.diary.note(eaten_s, meal.amounts, timeline.trusted, typed)
         self._announce()
+        # Another diary also sends a pump's every small dose, and meals that are long over.
+        if not typed and not (self.forecast and self.diary.has_meal_since(timeline.now_s - _MEAL_NEWS_S)):
+            return
         untrained = events.Forecast(meal.time_s, "untrained")
         self._out.add(self.forecast.eat(self._present(), meal.utc_offset_s) if self.forecast else untrained)
 
@@ -211,7 +218,7 @@ class Device:
 
     def _undo(self) -> None:
         alerts, was_low = self._alerts, self._alerts.sensor_low
-        if self.diary.came_last and self.diary.is_recent(self.timeline.now_s):
+        if self.diary.came_last and self.diary.is_recent(self.timeline.now_s, typed=True):
             amounts = self.diary.take_back()
             if self._context:
                 self._context.eat(self.timeline.now_s, {name: -each for name, each in amounts.items()})

@@ -214,12 +214,12 @@ class Sensor:
             self._before_pair = None
             self._out.notice("sensor_calibrated")
 
-    def replace(self) -> None:
-        """A new sensor has been put on."""
+    def replace(self, started_s: int) -> None:
+        """A new sensor was put on at this steady time."""
         self.move("new_sensor")
         self.begin_session(None if self._is_self_taught else self.kinds())
         self._answered_s = None
-        self.started_s, self._before_pair, self.last_pair = self._timeline.now_s, None, None
+        self.started_s, self._before_pair, self.last_pair = started_s, None, None
 
     def move(self, cause: str) -> None:
         """Go to the state that the table gives for this cause, if it gives one."""

@@ -9,7 +9,6 @@ ROLES = {
     "meter": ("onetouch-ultraeasy", "onetouch-ultra2", "freestyle-optium", "sd-codefree", "contour", "line"),
     "context": ("bioharness", "line"),
 }
-WITH_MEMORY = tuple(name for name in ROLES["meter"] + ROLES["sensor"] if name not in ("line", "plain"))
 
 
 def create(name: str) -> "Driver":

@@ -18,6 +18,8 @@ _RECENT = 16
 _RESEND_S = {"stick": 600, "sensor": 600}
 _SILENT_MS = 20 * 60000
 _OLDEST_S = 366 * 86400
+# A message may be followed by another this soon. Storing waits, since a Pico is deaf while it erases flash.
+_BURST_GAP_MS = 400
 
 
 def frame(body: str) -> bytes:
@@ -31,6 +33,7 @@ class Line(Driver):
     def __init__(self) -> None:
         super().__init__()
         self._recent: list[Any] = []
+        self._sender_resends = False
 
     def save(self) -> "list[Any]":
         return self._recent
@@ -52,14 +55,17 @@ class Line(Driver):
     def _run(self) -> "Talk[None]":
         while True:
             try:
-                line = yield from self._next(_SILENT_MS)
+                line = yield from self._next(_BURST_GAP_MS if self.busy else _SILENT_MS)
             except Silence:
-                self.health = "garbled" if self._noisy else "silent"
-                self._noisy = False
+                if not self.busy:
+                    self.health = "garbled" if self._noisy else "silent"
+                    self._noisy = False
+                self.busy = False
                 continue
             try:
                 self._take(line[max(line.rfind(b"$"), 0) :].rstrip(b"\r\n"))
                 self.health, self._noisy = "ok", False
+                self.busy = not self._sender_resends  # one that resends can lose nothing
             except ValueError:
                 # A maker's first sketch prints bare numbers, and must be told what to do about that.
                 if not self.faults and line.strip().replace(b".", b"").isdigit():
@@ -86,6 +92,7 @@ class Line(Driver):
         record: Record = [kind, self._now_s] + fields + [key]
         for old_key, old_s in self._recent:
             if old_key == key and abs(old_s - _taken_s(record)) <= _RESEND_S.get(kind, 10):
+                self._sender_resends = True
                 return
         self.recall(record)
         self.records.append(record)

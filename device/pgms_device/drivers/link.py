@@ -20,3 +20,6 @@ class Link:
 
     def health(self) -> str:
         return self.driver.health if self.port.plugged else "unplugged"
+
+    def faults(self) -> int:
+        return self.driver.faults

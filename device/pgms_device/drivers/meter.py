@@ -51,7 +51,7 @@ class Meter(Driver):
     def recall(self, record: "Record") -> None:
         if record[0] == "meter":
             self.load(record[2])
-        elif record[0] == "stick" and record[4] is not None:
+        elif record[0] == "stick" and isinstance(record[4], int):
             self._known = [record[4]] + self._known
 
     def _read_memory(self) -> "Talk[list[Result]]":

@@ -67,7 +67,8 @@ class UsualGlucose(Saved):
 
     def describe(self, situation: Situation, time_s: int, entries: "list[Any]", skew_s: int = 0) -> Situation:
         """Fills in the situation from the `entries` of a FoodDiary, the meal among them."""
-        for at_s, amounts, _ in entries:
+        for entry in entries:
+            at_s, amounts = entry[:2]
             age_min, food = (time_s - at_s) / 60, Absorption(amounts)
             if time_s - at_s <= SAME_MEAL_S:
                 for name in situation.amounts:

@@ -48,7 +48,9 @@ class Context:
                 amount = sum([amounts.get(food, 0) * kcal for food, kcal in _KCAL_PER_G])
             if amount:
                 last_s, stomach, gut = self._digested(name, time_s)
-                self._tracks[name] = [last_s, stomach + amount, gut]
+                passed = (last_s - time_s) / _FOOD_PEAK_S  # zero, unless the meal is told late
+                amount *= exp(-passed)
+                self._tracks[name] = [last_s, stomach + amount, gut + amount * passed]
 
     def features(self, time_s: int) -> list[float] | None:
         """None unless every measured input has a value from the ten minutes before `time_s`."""

@@ -75,7 +75,7 @@ def status_lines(status: "Status") -> "Iterator[str]":
     lines = [line] + [event_line(event) for event in shown if event]
     for link in status.links:
         lines.append(
-            f"link role={link.role} driver={link.name} health={link.health()} faults={link.driver.faults}"
+            f"link role={link.role} driver={link.name} health={link.health()} faults={link.faults()}"
         )
     yield from lines
 

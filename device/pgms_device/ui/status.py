@@ -1,16 +1,26 @@
 """All that the console and the screen may show. The station keeps it current."""
 
 from ..core.device import Device
-from ..drivers.link import Link
 from ..storage.journal import Journal
 from .buzzer import Buzzer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ..interfaces import Connection
 
 
 class Status:
     """`source` is the bundle's hash and the back end. `missing` names the parts that a board lacks."""
 
     def __init__(
-        self, device: Device, journal: Journal, links: list[Link], buzzer: Buzzer, source: list[str]
+        self,
+        device: Device,
+        journal: Journal,
+        links: "Sequence[Connection]",
+        buzzer: Buzzer,
+        source: list[str],
     ) -> None:
         self.device, self.journal, self.links, self.buzzer, self.source = (
             device,

@@ -29,7 +29,7 @@ REASONS = {
     "channels": "the sensor's channels are faulty",
     "sensor_channels": "the sensor's channels were faulty",
     "uncertain_time": "its time is uncertain",
-    "duplicate": "the same test came typed and from the meter",
+    "duplicate": "the same test has come already, by another way",
     "awaits_check": "it pairs with a check in the next ten minutes",
     "collected": "the device is still collecting pairs for its calibration",
     "no_reading": "no reading at its time",
@@ -61,6 +61,7 @@ NOTICES = {
     "needs_mgdl": "The sensor sends a raw signal, and this bundle is for glucose values.",
     "needs_raw": "The sensor sends glucose values, and this bundle is for a raw signal.",
     "channel_count": "The sensor sends another number of values than this bundle was trained on.",
+    "clock_ahead": "The site's readings are dated ahead of this clock, and are not used. Check both clocks.",
     "mode_meter": "Mode: meter.",
     "mode_sensor": "Mode: sensor.",
 }

@@ -4,7 +4,6 @@ import time
 from collections import Counter
 from datetime import datetime, timedelta
 
-from pgms_device import drivers
 from pgms_device.drivers.base import Driver
 from pgms_device.glucose import to_text
 
@@ -12,23 +11,19 @@ from ..arguments import log
 from ..errors import InputError, PgmsError
 from ..files import csv_text
 from ..text import count
-from . import wires
+from . import catalogue, wires
 from .wires import monotonic_ms
 
 _TOLERATED_CLOCK_S = 120
 
 
 def download(device: str, port: str, wait_s: float) -> str:
-    if device not in drivers.WITH_MEMORY:
-        raise InputError(
-            f"{device!r} is no device with a memory; choose from {', '.join(drivers.WITH_MEMORY)}"
-        )
-    driver = drivers.create(device)
+    driver = catalogue.create_driver(device)
     driver.dump, driver.poll_ms = [], 500
-    if device == "sd-codefree":
+    if device in ("sd-codefree", catalogue.BLUETOOTH_METER):
         log.info("Switch the meter on now")
-    _converse(driver, port, wait_s)
-    is_sensor = device in drivers.ROLES["sensor"]
+    _converse(driver, device, port, wait_s)
+    is_sensor = device in catalogue.ROLES["sensor"]
     shift_s = 0 if is_sensor else _meter_shift_s(driver.clock_offset_s)
     rows, left_out = [], Counter[str]()
     for time_s, kind, value_mgdl in sorted(driver.dump, key=lambda entry: entry[0] or 0):
@@ -50,10 +45,9 @@ def download(device: str, port: str, wait_s: float) -> str:
     return csv_text(["time", "sensor", "reference"], rows)
 
 
-def _converse(driver: Driver, port: str, wait_s: float) -> None:
-    wires.check_url(port)
+def _converse(driver: Driver, device: str, port: str, wait_s: float) -> None:
     try:
-        wire = wires.SerialWire(port, driver.baud, 0.01)
+        wire = catalogue.wire_opener(device, port, driver.baud, 0.01)()
     except OSError as error:
         raise InputError(f"{port}: {wires.cause_of(error)}") from error
     last_ms = heard_ms = monotonic_ms()
@@ -65,7 +59,8 @@ def _converse(driver: Driver, port: str, wait_s: float) -> None:
             last_ms, heard_ms = now_ms, now_ms if data and driver.busy else heard_ms
             if now_ms - heard_ms > 1000 * wait_s or driver.faults >= 10:
                 cause = "answers that make no sense" if driver.faults else "no answer"
-                raise PgmsError(f"{port}: {cause}. Check the cable, and that --device is right")
+                link = "that it is on, near and paired" if catalogue.is_address(port) else "the cable"
+                raise PgmsError(f"{port}: {cause}. Check {link}, and that --device is right")
     except OSError as error:
         raise PgmsError(f"{port}: the connection was lost") from error
     finally:

@@ -56,7 +56,7 @@ class ThreadedPort:
                 self._wire = wire = self._connect()
                 self.plugged, self.openings, last_cause = True, self.openings + 1, None
                 if self._label:
-                    log.info("%s: connected", self._label)
+                    log.info("%s: %s", self._label, getattr(wire, "opened", "connected"))
                 self._wake.set()
                 while not self.ended:
                     self._pass_on(wire.read())

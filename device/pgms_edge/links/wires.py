@@ -33,7 +33,7 @@ def check_url(port: str) -> None:
     try:
         serial.serial_for_url(port, do_not_open=True)
     except (ValueError, OSError) as error:
-        raise InputError(f"{port}: {error}") from error
+        raise InputError(f"{port.partition('?')[0]}: {error}") from error
 
 
 def cause_of(error: BaseException) -> str:
@@ -62,6 +62,9 @@ class SerialWire:
             self._serial.write(data)
 
     def close(self) -> None:
+        with suppress(OSError), _as_os_error():
+            # Windows drops DTR first, and RTS alone is an ESP32's reset signal.
+            self._serial.rts = False
         with suppress(OSError), _as_os_error():
             getattr(self._serial, "cancel_write", lambda: None)()
             self._serial.close()

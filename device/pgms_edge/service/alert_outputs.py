@@ -5,12 +5,15 @@ import subprocess
 import threading
 import time
 from contextlib import ExitStack
+from importlib import import_module
+from types import ModuleType
 
 from pgms_device.glucose import to_text
 from pgms_device.station import Station
 
 from ..arguments import log
 from ..errors import InputError
+from ..nightscout.address import SOURCE_TOKEN, UPLOAD_TOKEN
 
 _REPEAT_LOW_S = 300
 _COMMAND_LIMIT_S = 60
@@ -68,8 +71,11 @@ class AlertCommand:
             "PGMS_ESTIMATE": to_text(shown.value_mgdl if shown else None),
             "PGMS_STICK": to_text(station.device.recent_stick_mgdl()),
         }
+        inherited = {
+            name: each for name, each in os.environ.items() if name not in (SOURCE_TOKEN, UPLOAD_TOKEN)
+        }
         try:
-            process = subprocess.Popen(self._words, stdin=subprocess.DEVNULL, env=os.environ | facts)
+            process = subprocess.Popen(self._words, stdin=subprocess.DEVNULL, env=inherited | facts)
         except OSError as error:
             log.warning("the alert command did not start: %s", error)
         else:
@@ -84,6 +90,13 @@ class AlertCommand:
         self._running = [each for each in self._running if each[0].returncode is None]
 
 
+def gpio_library() -> ModuleType:
+    try:
+        return import_module("gpiozero")
+    except ImportError:
+        raise InputError("GPIO pins need gpiozero: install PGMS with its `gpio` extra") from None
+
+
 class Gpio:
     """An active buzzer and a button to ground, by BCM pin number. Either may be None."""
 
@@ -95,10 +108,7 @@ class Gpio:
         self._wake = wake
         if buzzer_pin is None and button_pin is None:
             return
-        try:
-            import gpiozero
-        except ImportError:
-            raise InputError("GPIO pins need gpiozero: install PGMS with `pip install '.[gpio]'`") from None
+        gpiozero = gpio_library()
         try:
             if buzzer_pin is not None:
                 self._buzzer = stack.enter_context(gpiozero.Buzzer(buzzer_pin))

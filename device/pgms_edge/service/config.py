@@ -6,27 +6,31 @@ import shutil
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-
-from pgms_device.drivers import ROLES
 
 from ..arguments import settings_of
 from ..bundle.built_in import model_folder
 from ..encoding import decode
 from ..errors import InputError
+from ..links import catalogue
+from ..links.catalogue import ROLES
 from ..links.wires import default_state
+from ..nightscout.address import UPLOAD_TOKEN, is_same_site, site_url
 
 _LINK_KEYS: dict[str, tuple[type, ...]] = {
     "driver": (str,),
     "port": (str,),
     "baud": (int,),
     "poll_s": (int, float),
+    "token_file": (str,),
 }
+_UPLOAD_KEYS = {"url": (str,), "poll_s": (int, float), "token_file": (str,)}
 _KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("state", "model", "backend", "console", "clock_file"), (str,)),
     **dict.fromkeys(("buzzer_pin", "button_pin", "journal_mb"), (int,)),
-    **dict.fromkeys((*ROLES, "settings"), (dict,)),
+    **dict.fromkeys((*ROLES, "upload", "settings"), (dict,)),
     "alert_command": (str, list),
 }
 _BOUNDS = {
@@ -46,6 +50,7 @@ class LinkConfig:
     port: str
     baud: int | None
     poll_s: float | None
+    token_file: Path | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class Config:
     buzzer_pin: int | None
     button_pin: int | None
     journal_mb: int
+    upload: LinkConfig | None
 
 
 def load(path: Path | None, overrides: Mapping[str, Any]) -> Config:
@@ -81,7 +87,7 @@ def load(path: Path | None, overrides: Mapping[str, Any]) -> Config:
     return Config(
         Path(values.get("state") or default_state()),
         Path(values["model"]) if "model" in values else None,
-        values.get("backend", "onnx"),
+        _backend(values.get("backend")),
         links,
         values.get("settings", {}),
         values.get("console"),
@@ -90,6 +96,7 @@ def load(path: Path | None, overrides: Mapping[str, Any]) -> Config:
         values.get("buzzer_pin"),
         values.get("button_pin"),
         values.get("journal_mb", 64),
+        _upload(values["upload"], links) if "upload" in values else None,
     )
 
 
@@ -121,9 +128,12 @@ def _checked(
 def _meant(key: str, value: Any, place: str, folder: Path) -> Any:
     if key in ROLES:
         return _checked(value, f"{place}[{key}] ", folder, _LINK_KEYS)
+    if key == "upload":
+        return _checked(value, f"{place}[{key}] ", folder, _UPLOAD_KEYS)
     if key == "model":
         return str(model_folder(Path(value).expanduser(), folder))
-    if key in ("state", "clock_file") or (key in ("port", "console") and "://" not in value):
+    is_path = key in ("port", "console") and "://" not in value and not catalogue.is_address(value)
+    if is_path or key in ("state", "clock_file", "token_file"):
         return os.path.join(folder, os.path.expanduser(value))
     if key == "backend" and value not in ("onnx", "table"):
         raise InputError(f"{place}backend is onnx or table, not {value!r}")
@@ -154,4 +164,34 @@ def _link(role: str, table: dict[str, Any], place: str) -> LinkConfig:
         )
     if "port" not in table:
         raise InputError(f"{place}the {role} needs a port; `pgms ports` lists them")
-    return LinkConfig(role, table["driver"], table["port"], table.get("baud"), table.get("poll_s"))
+    if "token_file" in table and table["driver"] != catalogue.NIGHTSCOUT:
+        raise InputError(f"{place}only the nightscout driver takes a token file")
+    try:
+        port = catalogue.checked_port(table["driver"], table["port"])
+    except InputError as error:
+        raise InputError(f"{place}{error}") from None
+    return LinkConfig(role, table["driver"], port, table.get("baud"), table.get("poll_s"), _token_file(table))
+
+
+def _upload(table: dict[str, Any], links: list[LinkConfig]) -> LinkConfig:
+    url = site_url(table.get("url", ""), UPLOAD_TOKEN)
+    if any(link.driver == catalogue.NIGHTSCOUT and is_same_site(link.port, url) for link in links):
+        raise InputError(
+            f"{url}: is the site that PGMS reads. An upload would overwrite the sensor's own "
+            "values, and could "
+            "reach a pump. Upload to a second site"
+        )
+    return LinkConfig("upload", catalogue.NIGHTSCOUT, url, None, table.get("poll_s"), _token_file(table))
+
+
+def _token_file(table: dict[str, Any]) -> Path | None:
+    return Path(table["token_file"]) if "token_file" in table else None
+
+
+def _backend(chosen: str | None) -> str:
+    has_onnx = bool(find_spec("onnxruntime"))
+    if chosen == "onnx" and not has_onnx:
+        raise InputError(
+            "the onnx back end needs onnxruntime: install the `onnx` extra, or use --backend table"
+        )
+    return chosen or ("onnx" if has_onnx else "table")

@@ -6,11 +6,11 @@ import signal
 import socket
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
-from pgms_device import drivers
 from pgms_device.core.device import Device
 from pgms_device.drivers.link import Link
 from pgms_device.forecast.forecaster import Forecaster
@@ -23,9 +23,10 @@ from ..arguments import log
 from ..bundle.built_in import suggestion
 from ..bundle.bundle import load_folder
 from ..errors import InputError
-from ..links import wires
+from ..links import catalogue, wires
 from ..links.threaded_port import ThreadedPort
 from ..links.wires import monotonic_ms
+from ..nightscout.address import UPLOAD_TOKEN, credential
 from ..text import NO_SKILL
 from .alert_outputs import AlertCommand, Gpio
 from .clocks import FileClock, SystemClock
@@ -35,6 +36,7 @@ from .state_folder import claimed
 _SEGMENTS = 64
 _MOST_CLIENTS = 32
 _READ_WAIT_S = 2.0
+_UPLOAD_RETRY_S = 30
 # The loop never turns faster than this, so a babbling device cannot take a whole core.
 _SHORTEST_TURN_S = 0.001
 
@@ -48,8 +50,10 @@ def serve(config: Config, stop: threading.Event) -> None:
         outputs = Gpio(config.buzzer_pin, config.button_pin, wake, stack), AlertCommand(config.alert_command)
         clients = _listen(config.state / wires.SOCKET_NAME, wake, stack)
         if config.console:
-            port = _serial_port("console", config.console, wires.CONSOLE_BAUD, wake, stack)
-            station.consoles.append(Console(port))
+            opener = partial(wires.SerialWire, config.console, wires.CONSOLE_BAUD, _READ_WAIT_S)
+            station.consoles.append(Console(_port(opener, f"console on {config.console}", wake, stack)))
+        if config.upload:
+            _upload(config.upload, config.state, station, stack)
         if config.buzzer_pin is None and not config.alert_command:
             log.warning("no buzzer_pin and no alert_command: alerts show only here and in the monitor")
         log.info("Running. Watch it with: pgms monitor --port %s", config.state)
@@ -82,7 +86,7 @@ def serve(config: Config, stop: threading.Event) -> None:
     log.info("Stopped")
 
 
-def _model(config: Config) -> tuple[Model, Forecaster | None, list[str]]:
+def load_model(config: Config) -> tuple[Model, Forecaster | None, list[str]]:
     bundle, stored = load_folder(config.model)
     if bundle and bundle.shows_no_skill:
         log.warning(NO_SKILL)
@@ -93,7 +97,7 @@ def _model(config: Config) -> tuple[Model, Forecaster | None, list[str]]:
 
 def _reload(station: Station, config: Config) -> None:
     try:
-        model, forecaster, source = _model(config)
+        model, forecaster, source = load_model(config)
     except (InputError, OSError) as error:
         log.warning("%s; carrying on with bundle %s", error, station.status.source[0][:12])
         return
@@ -103,10 +107,8 @@ def _reload(station: Station, config: Config) -> None:
 
 
 def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station:
-    model, forecaster, source = _model(config)
+    model, forecaster, source = load_model(config)
     clock = FileClock(config.clock_file) if config.clock_file else SystemClock()
-    for link in config.links:
-        wires.check_url(link.port)
     folder = stack.enter_context(claimed(config.state))
     journal = Journal(
         folder, max(config.journal_mb * 1024**2 // _SEGMENTS, 65536), config.journal_mb * 1024**2
@@ -130,18 +132,37 @@ def _utc_offset_s(config: Config) -> int:
 
 
 def _link(config: LinkConfig, utc_offset_s: int, wake: threading.Event, stack: ExitStack) -> Link:
-    driver = drivers.create(config.driver)
+    driver = catalogue.create_driver(config.driver)
     driver.utc_offset_s = utc_offset_s
     if config.poll_s:
         driver.poll_ms = round(config.poll_s * 1000)
-    port = _serial_port(config.role, config.port, config.baud or driver.baud, wake, stack)
+    opener = catalogue.wire_opener(
+        config.driver, config.port, config.baud or driver.baud, _READ_WAIT_S, config.token_file
+    )
+    port = _port(opener, f"{config.role} on {config.port}", wake, stack)
     return Link(config.role, config.driver, driver, port)
 
 
-def _serial_port(role: str, name: str, baud: int, wake: threading.Event, stack: ExitStack) -> ThreadedPort:
-    port = ThreadedPort(partial(wires.SerialWire, name, baud, _READ_WAIT_S), wake, f"{role} on {name}")
+def _port(
+    opener: Callable[[], wires.Wire], label: str, wake: threading.Event, stack: ExitStack
+) -> ThreadedPort:
+    port = ThreadedPort(opener, wake, label)
     stack.callback(port.close)
     return port
+
+
+def _upload(config: LinkConfig, state: Path, station: Station, stack: ExitStack) -> None:
+    from ..nightscout.items import OVERWRITE_WARNING
+    from ..nightscout.site import Site
+    from ..nightscout.upload import Uploader
+
+    site = Site(config.port, credential(UPLOAD_TOKEN, config.token_file))
+    uploader = Uploader(site, state, config.poll_s or _UPLOAD_RETRY_S)
+    stack.callback(uploader.close)
+    station.status.links = [*station.links, uploader]
+    # With an untrusted clock, a value would be filed under a wrong time.
+    station.on_estimate = lambda shown: uploader.add(shown) if station.device.timeline.trusted else None
+    log.info("Uploading corrected values to %s. %s", config.port, OVERWRITE_WARNING)
 
 
 def _listen(path: Path, wake: threading.Event, stack: ExitStack) -> queue.SimpleQueue[socket.socket]:

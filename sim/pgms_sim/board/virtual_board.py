@@ -17,8 +17,8 @@ from ..cable import Cable
 from . import interpreter, picture
 
 FLASH_BYTES = 1408 * 1024  # a Pico's file system
-# A Pico has about 230 KB, and its words are half as wide.
 _UNPLUGGED_S = 2
+# A Pico has about 230 KB, and its words are half as wide.
 _HEAP = "384K"
 _TURN_S = 0.005
 _PRESS_S = 0.4
@@ -37,6 +37,7 @@ class VirtualBoard:
         uarts: dict[int, Path],
         has_i2c_parts: bool = True,
         write_log: Path | None = None,
+        synthetic: bool = False,
     ) -> None:
         self._command = [
             interpreter.find(),
@@ -62,6 +63,7 @@ class VirtualBoard:
         self._setup |= {
             "write_log": write_log and str(write_log),
             "uarts": self._uarts,
+            "synthetic": synthetic,
             "inputs": self._inputs.fileno(),
         }
         self._process: subprocess.Popen[bytes] | None = None

@@ -152,6 +152,25 @@ def test_insulin_is_not_lost_to_an_unset_clock_or_to_a_late_forecaster():
     assert "carbs=40 bolus=10.0" in bench.type("meal 40")[0]
 
 
+def test_setting_a_running_clock_forward_ages_no_insulin():
+    bench = Bench()
+    bench.wear(100)
+    bench.type("meal 50 bolus=5")
+    bench.station.set_time(bench.clock.time_s + 5 * 3600)
+    assert bench.device.diary.entries[0][0] == bench.device.timeline.now_s
+
+
+def test_an_imported_entry_keeps_its_own_time_and_undo_passes_over_it():
+    wearer = calibrated()
+    eat(wearer, carbs=30)
+    for minutes_ago, amounts in ((90, {"carbs": 70, "bolus": 7}), (0, {"carbs": 0, "bolus": 0.3})):
+        wearer.send(events.Meal(wearer.now_s, amounts, 0, wearer.now_s - 60 * minutes_ago))
+    assert wearer.device.forecast.latest.carbs_g == 30
+    wearer.press(events.Undo)
+    kept = [(wearer.now_s - each[0], each[1]["bolus"]) for each in wearer.device.diary.entries]
+    assert kept == [(5400, 7), (0, 0.3)]
+
+
 def test_what_an_unset_clock_said_at_the_start_does_not_change_the_forecast():
     def curve(unset_s):
         made = forecaster()

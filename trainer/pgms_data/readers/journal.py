@@ -56,6 +56,7 @@ class _Run:
     first_row: int
     sensor_s: int | None = None
     spot: bool = False
+    synthetic: bool = False
     reading_rows: list[int] = field(default_factory=list)
     readings: list[tuple[int, float]] = field(default_factory=list)
     channels: list[list[float]] = field(default_factory=list)
@@ -115,6 +116,7 @@ class _Splitter:
         self._start_row = self._utc_offset_s = 0
         self._last_stick: _Stick | None = None
         self._unread_sticks: list[_Stick] = []
+        self._typed_meals: list[tuple[_Run, tuple[int, dict[str, float]]]] = []
 
     def take(self, record: list[Any], place: str) -> None:
         device = self._device
@@ -160,7 +162,10 @@ class _Splitter:
         if isinstance(event, events.Context):
             self.runs[-1].context.append((event.taken_s + device.timeline.skew_s, _numbers(event.values)))
         elif isinstance(event, events.Meal):
-            self.runs[-1].diary.append((device.timeline.now_s, _numbers(event.amounts)))
+            eaten_s = device.timeline.steady_past_s(event.time_s if event.taken_s is None else event.taken_s)
+            self.runs[-1].diary.append((eaten_s, _numbers(event.amounts)))
+            if event.taken_s is None:
+                self._typed_meals.append((self.runs[-1], self.runs[-1].diary[-1]))
         for each in out:
             if isinstance(each, events.Estimate):
                 self._take_reading(each.time_s + device.timeline.skew_s, record[3])
@@ -174,8 +179,9 @@ class _Splitter:
                 self._last_stick = None
 
     def _drop_last_meal(self, place: str) -> None:
-        for diary in [run.diary for run in self.runs if run.diary][-1:]:
-            diary.pop()
+        if self._typed_meals:
+            run, meal = self._typed_meals.pop()
+            run.diary.remove(meal)
             self._notes.append(f"{place}: a meal that was undone; left out")
 
     def _take_reading(self, time_s: int, value: Any) -> None:
@@ -189,6 +195,7 @@ class _Splitter:
         run.reading_rows.append(len(self.records) - 1 - run.first_row)
         run.readings.append((time_s, np.nan if self._raw else to_mgdl(value)))
         run.spot = self._device.settings.is_spot()
+        run.synthetic |= bool(self._device.settings["synthetic"])
         run.utc_offsets_s.append(int(self._utc_offset_s))
         if self._raw:
             column = self._device.settings["signal_column"]
@@ -233,7 +240,8 @@ def _recording(
     skews = [(time_s - shift_s, skew_s - shift_s) for time_s, skew_s in run.skews]
     clock = _wall_clock(sensor.time_s.tolist(), run.utc_offsets_s, skews, zone)
     context, diary = (
-        Columns.of((time_s - shift_s, values) for time_s, values in rows) for rows in (run.context, run.diary)
+        Columns.of((time_s - shift_s, values) for time_s, values in rows)
+        for rows in (run.context, sorted(run.diary, key=lambda entry: entry[0]))
     )
     return Recording(
         name,
@@ -241,6 +249,7 @@ def _recording(
         sensor,
         sticks,
         clock,
+        synthetic=run.synthetic,
         person_stated=False,
         journal=journal,
         from_device=True,

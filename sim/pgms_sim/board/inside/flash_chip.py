@@ -14,8 +14,8 @@ _ERASED = b"\xff" * 256
 class FlashChip:
     """`log` gets each write as offset, length and bytes, from which any power cut can be rebuilt."""
 
-    def __init__(self, file: "Any", log: "Any" = None) -> None:
-        self._file, self._log = file, log
+    def __init__(self, file: "Any", log: "Any" = None, on_erase: "Any" = None) -> None:
+        self._file, self._log, self.on_erase = file, log, on_erase
         self._blocks: int = file.seek(0, 2) // BLOCK_BYTES
         self.erases = self.programmed_bytes = 0
 
@@ -30,6 +30,8 @@ class FlashChip:
     def ioctl(self, operation: int, argument: int) -> int:
         if operation == _ERASE:
             self.erases += 1
+            if self.on_erase:
+                self.on_erase()
             self._write(argument * BLOCK_BYTES, _ERASED, BLOCK_BYTES // len(_ERASED))
         return self._blocks if operation == _COUNT else BLOCK_BYTES if operation == _SIZE else 0
 

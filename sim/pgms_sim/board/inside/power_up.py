@@ -106,7 +106,9 @@ def main() -> None:
     world = virtual_machine.world = World(setup)
     sys.modules["machine"] = virtual_machine
     log = open(setup["write_log"], "ab") if setup["write_log"] else None
-    mount_as_root(FlashChip(open(setup["flash"], "r+b"), log))
+    chip = FlashChip(open(setup["flash"], "r+b"), log, virtual_machine.stall_for_erase)
+    mount_as_root(chip)
+    virtual_machine.plays_synthetic_data = setup["synthetic"]
     sys.path[:] = ["", ".frozen", "/lib"]
     names = {"__name__": "__main__"}
     try:
@@ -114,6 +116,9 @@ def main() -> None:
             execute(file.read(), names, b"")
     except OSError:
         pass
+    chip.on_erase = (
+        None  # nothing listens to the UARTs now, and flashing need not take as long as it really does
+    )
     repl(world, names)
 
 

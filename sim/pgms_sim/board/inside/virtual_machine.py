@@ -11,8 +11,11 @@ PWRON_RESET, WDT_RESET = 1, 3
 _PICO_POWER_UP_S = 1609459200
 _DISPLAY, _DS3231 = 0x3C, 0x68
 _NO_ANSWER = 5
+_ERASE_MS, _FIFO_BYTES = 45, 32
 
 world: "Any" = None
+plays_synthetic_data = False
+_uarts: "list[UART]" = []
 
 
 def reset() -> None:
@@ -28,7 +31,7 @@ def _seconds(year: int, month: int, day: int, hour: int, minute: int, second: in
 
 
 class Pin:
-    IN, OUT, PULL_UP = 0, 1, 1
+    IN, OUT, PULL_UP, PULL_DOWN = 0, 1, 1, 2
 
     def __init__(self, number: int, mode: int = 0, pull: int = 0, value: int = 0) -> None:
         pass
@@ -39,10 +42,26 @@ class Pin:
         return 0 if level is not None or world.is_button_down() else 1
 
 
+def stall_for_erase() -> None:
+    """A Pico serves no interrupt while it erases flash, so each UART keeps only what fits its FIFO."""
+    for uart in _uarts:
+        uart.hear(4096)
+    time.sleep_ms(_ERASE_MS if _uarts else 0)
+    for uart in _uarts:
+        uart.hear(_FIFO_BYTES)
+
+
 class UART:
+    INV_TX, INV_RX = 1, 2
+
     def __init__(self, number: int, baud: int, **options: object) -> None:
         self._wire = world.uart(number)
         self._heard = b""
+        _uarts.append(self)
+
+    def hear(self, most_bytes: int) -> None:
+        if self._wire:
+            self._heard += (self._wire.read(4096) or b"")[:most_bytes]
 
     def any(self) -> int:
         if self._wire and not self._heard:

@@ -10,20 +10,17 @@ from typing import Any
 
 from pgms_device.glucose import MGDL_PER_MMOLL
 from pgms_edge.errors import InputError
+from pgms_edge.nightscout.items import Item, is_treatment, treatment_mgdl, treatment_parts, why_unused
 
 from ...recording import EPOCH
-from ...writers import CORRECTED_DEVICE
 from ..cells import parse_glucose, parse_number, parse_time, quoted
 from ..grid import MOST_ROWS
 from ..table import Layout, ReadOptions, Row, Table
-
-Item = dict[str, Any]
 
 _OPENING = re.compile(r"\s*(\[\s*)?\{\s*\"")
 _NIGHTSCOUT_MARK = re.compile(r'"(sgv|mbg|eventType)"\s*:')
 _TIDEPOOL_MARK = re.compile(r'"(uploadId|deviceTime)"\s*:|"type"\s*:\s*"(cbg|smbg)"')
 _MARKED_WITHIN = 1 << 20
-_LARGEST_MMOLL = 35
 _DAY_MIN = 1440
 _OUT_OF_RANGE = re.compile(r"out-of-range.*?\b(low|high)\b|\b(low|high)\b.*?out-of-range")
 
@@ -64,10 +61,10 @@ def _items(path: Path, text: str) -> list[Any]:
 
 def _nightscout(item: Item, options: ReadOptions) -> Row | str:
     kind = item.get("type")
-    if "eventType" in item or ("created_at" in item and "sgv" not in item and "mbg" not in item):
+    if reason := why_unused(item):
+        return reason
+    if is_treatment(item):
         return _treatment(item, options)
-    if item.get("device") == CORRECTED_DEVICE:
-        return "values that PGMS has corrected already"
     if kind == "cal" or (item.get("sgv") is None and item.get("mbg") is None):
         return "entries with no glucose value"
     time = _local(_entry_moment(item), item.get("utcOffset"), options.zone)
@@ -93,11 +90,8 @@ def _entry_moment(item: Item) -> datetime:
 
 
 def _treatment(item: Item, options: ReadOptions) -> Row | str:
-    event, source = str(item.get("eventType")).lower(), str(item.get("glucoseType") or "").lower()
-    names = {"carbs": "carbs", "protein": "protein", "fat": "fat", "bolus": "insulin"}
-    amounts = [(name, _cell(item[key])) for name, key in names.items() if item.get(key)]
-    stick = item.get("glucose") and (source == "finger" or (event == "bg check" and source != "sensor"))
-    started = event in ("sensor start", "sensor change")
+    cells, stick, started = treatment_parts(item)
+    amounts = [(name, _cell(cell)) for name, cell in cells.items()]
     if not (amounts or stick or started):
         return "other treatments"
     moment = _spelled(item.get("created_at") or item.get("timestamp"))
@@ -107,15 +101,12 @@ def _treatment(item: Item, options: ReadOptions) -> Row | str:
 
 
 def _treatment_mgdl(item: Item, options: ReadOptions) -> float:
-    """Its unit may be missing or wrong. No finger-stick is over 35 mmol/L, and none is under 20 mg/dL."""
-    value, units = parse_glucose(_cell(item["glucose"])), str(item.get("units") or "").lower()
-    if not 0 < value <= _LARGEST_MMOLL:
-        return value
-    if "mmol" in units or value < 20:
-        return value * MGDL_PER_MMOLL
-    if not units and options.to_mgdl is None:
+    value = parse_glucose(_cell(item["glucose"]))
+    if (value_mgdl := treatment_mgdl(value, item.get("units"))) is not None:
+        return value_mgdl
+    if options.to_mgdl is None:
         raise InputError(f"a finger-stick of {value:g} has no unit; give --file-units mg/dL or mmol/L")
-    return value * (1 if units else options.to_mgdl or 1)
+    return value * options.to_mgdl
 
 
 def _tidepool(item: Item, options: ReadOptions) -> Row | str:

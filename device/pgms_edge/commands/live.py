@@ -1,0 +1,149 @@
+"""`run`, `monitor`, `send`, `journal`, `download` and `ports`."""
+
+import json
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from .. import api
+from ..links.catalogue import ROLES, WITH_MEMORY
+from ..nightscout.address import SOURCE_TOKEN, UPLOAD_TOKEN
+from ..text import Units, printable, units_of
+from . import options as shared
+from .options import Commands, Options, Parser, command, print_text
+
+if TYPE_CHECKING:
+    from ..console.watcher import Watcher
+
+_RUN_KEYS = ("state", "model", "backend", "console", "alert_command", "buzzer_pin", "button_pin")
+
+
+def add_commands(commands: Commands, screen: "Callable[[Watcher, Units], None] | None" = None) -> None:
+    """`screen` shows the monitor on a terminal. Without it, the monitor prints a line per event."""
+    example = "--sensor nightscout https://my.site --meter contour /dev/ttyUSB0 --model libre"
+    parser = command(commands, _run, "run", "run the device on this computer", example)
+    parser.add_argument("config", nargs="?", metavar="CONFIG", help="a TOML file; flags win over it")
+    for role, names in ROLES.items():
+        parser.add_argument(f"--{role}", nargs=2, metavar=("DRIVER", "PORT"), help=", ".join(names))
+    shared.add_model(parser)
+    parser.add_argument("--backend", choices=("onnx", "table"), help="default: onnx if it is installed")
+    parser.add_argument("--state", metavar="DIR", help="for the journal (default: ~/.local/state/pgms)")
+    parser.add_argument("--console", metavar="PORT", help="serve the console on this serial port too")
+    parser.add_argument("--alert-command", metavar="COMMAND", help="run this when an alert begins or ends")
+    for name in ("buzzer", "button"):
+        parser.add_argument(f"--{name}-pin", type=int, metavar="N", help=f"the {name}'s GPIO (BCM) number")
+    shared.add_settings(parser)
+    _add_token_file(parser)
+    parser.add_argument(
+        "--upload", metavar="URL", help="send the corrected values to this second Nightscout site"
+    )
+    parser.add_argument("--upload-token-file", metavar="FILE", help=f"its token (default: ${UPLOAD_TOKEN})")
+    what = "do not run, but check all this and write it to DIR, with the files of a systemd service"
+    parser.add_argument("--install", metavar="DIR", help=what)
+
+    parser = command(
+        commands, _monitor, "monitor", "watch and control a running device", "--port /dev/ttyACM0"
+    )
+    _add_port(parser)
+    shared.add_units(parser)
+    parser.set_defaults(screen=screen)
+    style = parser.add_mutually_exclusive_group()
+    style.add_argument(
+        "--plain", action="store_true", help="a line of text per event (the default in a pipe)"
+    )
+    style.add_argument("--json", action="store_true", help="a JSON object per event")
+
+    parser = command(commands, _send, "send", "send one console command to a running device", "stick 112")
+    parser.add_argument("words", nargs="+", metavar="WORD", help="the command; try help")
+    _add_port(parser)
+
+    _add_port(command(commands, _journal, "journal", "print a running device's journal", "> mine.journal"))
+
+    example = "--device contour --port /dev/ttyUSB0 > meter.csv"
+    parser = command(
+        commands, _download, "download", "print what a meter, a receiver or a Nightscout site holds", example
+    )
+    names = WITH_MEMORY
+    parser.add_argument("--device", required=True, choices=names, metavar="NAME", help=", ".join(names))
+    parser.add_argument("--port", required=True, help="a serial port, a Bluetooth address or a URL")
+    parser.add_argument("--days", type=float, metavar="N", help="how far back to read a site (default: 14)")
+    _add_token_file(parser)
+    parser.add_argument("--wait", type=shared.duration, default="30s", metavar="TIME", help="default: 30s")
+
+    shared.add_json(
+        command(
+            commands, _ports, "ports", "list serial ports, and Bluetooth meters and straps in range", "--json"
+        )
+    )
+
+
+def _add_token_file(parser: Parser) -> None:
+    what = f"holds the Nightscout site's token or API secret (default: ${SOURCE_TOKEN})"
+    parser.add_argument("--token-file", metavar="FILE", help=what)
+
+
+def _add_port(parser: Parser) -> None:
+    what = "a state folder of `pgms run` (default: its own), a serial port or a pyserial URL"
+    parser.add_argument("--port", help=what)
+
+
+def _run(options: Options) -> None:
+    keys = {name: getattr(options, name) for name in _RUN_KEYS}
+    for role in ROLES:
+        if link := getattr(options, role):
+            keys[role] = {"driver": link[0], "port": link[1]}
+    for table, key, value in (
+        ("sensor", "token_file", options.token_file),
+        ("upload", "url", options.upload),
+        ("upload", "token_file", options.upload_token_file),
+    ):
+        if value:
+            keys.setdefault(table, {})[key] = value
+    api.run(options.config, install=options.install, settings=dict(options.set), **keys)
+
+
+def _monitor(options: Options) -> None:
+    from ..console.plain import follow
+    from ..console.watcher import Watcher
+
+    is_terminal = sys.stdout.isatty() and sys.stdin.isatty() and sys.stderr.isatty()
+    if options.screen and is_terminal and not (options.plain or options.json):
+        options.screen(Watcher(options.port, with_history=True), units_of(options.units))
+        return
+    with suppress(KeyboardInterrupt):
+        follow(Watcher(options.port, with_history=False), units_of(options.units), options.json)
+
+
+def _send(options: Options) -> None:
+    for line in api.send(" ".join(options.words), port=options.port):
+        print(printable(line))
+
+
+def _journal(options: Options) -> None:
+    print_text(api.journal(port=options.port))
+
+
+def _download(options: Options) -> None:
+    print_text(
+        api.download(
+            options.device,
+            options.port,
+            wait_s=options.wait.total_seconds(),
+            days=options.days,
+            token_file=options.token_file,
+        )
+    )
+
+
+def _ports(options: Options) -> None:
+    found = api.ports()
+    if options.json:
+        print(json.dumps(found, indent=1))
+        return
+    for each in found:
+        print(printable(f"{each['port']:17} {each['usb_id'] or '':10} probably {each['probably']}"))
+        if each["lasting_name"]:
+            print(printable(f"{'':17} lasting name: {each['lasting_name']}"))
+    if not found:
+        print("No serial ports. `pgms devices` simulates some.", file=sys.stderr)

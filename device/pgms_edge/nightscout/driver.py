@@ -1,0 +1,113 @@
+"""The `nightscout` sensor driver. It does no I/O: its wire does the asking, on a thread of its own.
+
+The driver sends one line of JSON, [newest reading, start of the recent past, now], in seconds. The wire
+answers with one line: [health, facts].
+"""
+
+import json
+from binascii import crc32
+from typing import TYPE_CHECKING, Any
+
+from pgms_device.drivers.base import Driver, Silence
+from pgms_device.records import stored
+
+from .items import Fact, in_order
+
+if TYPE_CHECKING:
+    from pgms_device.drivers.base import Talk
+    from pgms_device.records import Record
+
+_CATCH_UP_S = 14 * 86400
+# People enter meals and finger-sticks late, so every tenth poll looks this much further back.
+_LATE_ENTRY_S, _RECENT_S, _DEEP_EVERY = 6 * 3600, 900, 10
+_AHEAD_S = 300
+_WRONG_CLOCK_S = 26 * 3600
+# Closer than this, a second uploader has sent the same reading.
+_SAME_READING_S = 45
+_ANSWER_MS = 600_000
+# Each failed login slows the site for everyone at this address.
+_REFUSED_POLLS = 10
+_BATCH, _OLD_S = 50, 2 * 3600
+
+
+class Nightscout(Driver):
+    longest_frame_bytes = 1 << 26
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._newest_s: int | None = None
+        # When each finger-stick, meal and sensor start that has been taken happened, by its key.
+        self._known: dict[str, int] = {}
+
+    def save(self) -> list[Any]:
+        return [self._newest_s, self._known]
+
+    def load(self, saved: list[Any]) -> None:
+        self._newest_s, self._known = saved
+
+    def recall(self, record: "Record") -> None:
+        key = record[-1]
+        if isinstance(key, str) and key.startswith("site "):
+            _, kind, time_text, *_ = key.split()
+            if kind == "reading":
+                self._newest_s = int(time_text)
+            else:
+                self._known[key] = int(time_text)
+
+    def _run(self) -> "Talk[None]":
+        while True:
+            self.busy = True
+            try:
+                yield from self._converse()
+            except Silence:
+                self.health = "silent"
+            self.busy = False
+            self.faults += self.health == "garbled"
+            self.conversations += self.health == "ok"
+            yield from self._rest(self.poll_ms * (_REFUSED_POLLS if self.health == "refused" else 1))
+
+    def _converse(self) -> "Talk[None]":
+        now_s = self._now_s
+        if self._newest_s is None or self._newest_s > now_s + _AHEAD_S:
+            self._newest_s = now_s - _LATE_ENTRY_S
+        after_s = max(self._newest_s, now_s - _CATCH_UP_S)
+        recent_s = now_s - (_RECENT_S if self.conversations % _DEEP_EVERY else _LATE_ENTRY_S)
+        self._send(json.dumps([after_s, recent_s, now_s]).encode() + b"\n")
+        self.health, rows = json.loads((yield from self._next(_ANSWER_MS)))
+        facts = in_order(Fact(*row) for row in rows)
+        ahead_s = [each.time_s - self._now_s for each in facts if each.kind == "reading"]
+        if sum(_AHEAD_S < each < _WRONG_CLOCK_S for each in ahead_s) > 1:
+            # One clock is wrong, so a reading that is dated now may really be hours old.
+            self.health = "garbled"
+            self.records.append(["problem", self._now_s, self._now_s, "clock_ahead", None])
+            return
+        floor_s = min(after_s, now_s - _LATE_ENTRY_S)
+        self._known = {key: at_s for key, at_s in self._known.items() if at_s >= floor_s}
+        for number, fact in enumerate(facts, 1):
+            if floor_s <= fact.time_s <= self._now_s + _AHEAD_S:
+                self._take(fact)
+            # A long backlog must not hold up a meter's alert. Its last hours go in at once, so that
+            # a low that is over sounds no alarm.
+            if number % _BATCH == 0 and fact.time_s < now_s - _OLD_S:
+                yield from self._rest(0)
+
+    def _take(self, fact: Fact) -> None:
+        """The key holds the site's own time, which may be a little ahead of ours."""
+        key, taken_s = f"site {fact.kind} {fact.time_s}", min(fact.time_s, self._now_s)
+        fields: list[Any] = [taken_s]
+        if fact.kind == "reading":
+            if fact.time_s < (self._newest_s or 0) + _SAME_READING_S:
+                return
+            fields.append(stored(fact.value))
+        elif fact.kind == "stick":
+            fields.append(stored(fact.value))
+            key += f" {stored(fact.value)}"  # a result that was corrected on the site is news
+        elif fact.kind == "meal":
+            fields = [fact.value, self.utc_offset_s, taken_s]
+            key += f" {crc32(fact.event.encode(errors='replace'))}"  # as the site knows a treatment
+        if key not in self._known:
+            self.records.append([fact.kind, self._now_s, *fields, key])
+            self.recall(self.records[-1])
+
+    def _cut(self) -> bytes | None:
+        return self._cut_line()

@@ -1,0 +1,72 @@
+"""`pgms download --device nightscout`: a site's last days, as CSV in PGMS's own format."""
+
+import time
+from collections import Counter
+from datetime import datetime
+from itertools import chain
+
+from pgms_device.glucose import to_text
+
+from ..arguments import log
+from ..errors import PgmsError
+from ..files import csv_text
+from ..text import count
+from .items import Fact, facts, in_order
+from .site import Site
+
+_AMOUNTS = ("carbs", "protein", "fat", "bolus")
+_SAME_TEST_S = 60
+_AHEAD_S = 300
+
+
+def download(site: Site, days: float) -> str:
+    now_s = int(time.time())
+    from_s = now_s - round(days * 86400)
+    kept, left_out = [], Counter[str]()
+    for fact in chain.from_iterable(map(facts, chain(site.entries(from_s, now_s), site.treatments(from_s)))):
+        if isinstance(fact, str) or fact.time_s > now_s + _AHEAD_S:
+            left_out[fact if isinstance(fact, str) else "records that are dated in the future"] += 1
+        elif fact.time_s >= from_s:
+            kept.append(fact)
+    kept = _without_repeats(in_order(kept))
+    kinds = Counter(each.kind for each in kept)
+    for reason, number in left_out.items():
+        log.info("Left out %s: %d", reason, number)
+    if not kept:
+        raise PgmsError(f"{site.url}: has no records in the last {days:g} days; --days N looks further back")
+    names = {"reading": "reading", "stick": "finger-stick", "meal": "diary line", "sensor": "sensor start"}
+    log.info("Read %s", ", ".join(count(kinds[kind], name) for kind, name in names.items()))
+    if site.is_app and kept[0].time_s > from_s + 3600:
+        log.warning("This app gives only its newest 1,000 readings; use its own export for more")
+    return csv_text(["time", "sensor", "reference", *_AMOUNTS, "recording"], _rows(kept))
+
+
+def _without_repeats(ordered: list[Fact]) -> list[Fact]:
+    """Apps send a finger-stick both as an entry and as a treatment."""
+    kept, last = [], None
+    for fact in ordered:
+        if fact.kind == "stick":
+            if last and fact.time_s - last.time_s <= _SAME_TEST_S and _is_close(fact.value, last.value):
+                continue
+            last = fact
+        kept.append(fact)
+    return kept
+
+
+def _is_close(one_mgdl: float, other_mgdl: float) -> bool:
+    return one_mgdl == other_mgdl or abs(one_mgdl - other_mgdl) <= 1
+
+
+def _rows(ordered: list[Fact]) -> list[list[str]]:
+    """Each sensor is a recording of its own."""
+    rows, sensor, has_readings = [], 1, False
+    for time_s, kind, value, _ in ordered:
+        if kind == "sensor":
+            sensor, has_readings = sensor + has_readings, False
+            continue
+        has_readings |= kind == "reading"
+        glucose = [to_text(value) if kind == own else "" for own in ("reading", "stick")]
+        amounts = [f"{value[name]:g}" if kind == "meal" and value.get(name) else "" for name in _AMOUNTS]
+        when = datetime.fromtimestamp(time_s).astimezone().isoformat()
+        rows.append([when, *glucose, *amounts, f"sensor {sensor}"])
+    return rows

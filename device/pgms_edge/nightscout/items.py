@@ -1,0 +1,149 @@
+"""What a Nightscout entry or treatment means. The server checks nothing, so any field may hold junk.
+
+The live link, `pgms download` and the reader of exported files all follow these rules.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from pgms_device.events import MEAL_LIMITS
+from pgms_device.glucose import HI, LO, MGDL_PER_MMOLL, in_range, is_number
+
+Item = dict[str, Any]
+
+CORRECTED_DEVICE = "pgms-corrected"
+OVERWRITE_WARNING = (
+    "Nightscout overwrites an entry of the same time, so never upload corrected values to the "
+    "site that holds "
+    "the sensor's own. An insulin pump can be driven from entries: never upload to a site that a pump or a "
+    "looping app reads"
+)
+# Nightscout shows 39 as LOW and 401 as HIGH, and takes a smaller value for a status code.
+SGV_LO, SGV_HI = 39, 401
+
+_AMOUNTS = {"carbs": "carbs", "protein": "protein", "fat": "fat", "bolus": "insulin"}
+_WORDS = {"lo": LO, "low": LO, "hi": HI, "high": HI}
+_LARGEST_MMOLL = 35
+_LARGEST_MGDL = 1000
+_TIMES_MS = (1e12, 4e12)
+
+
+class Fact(NamedTuple):
+    """`kind` is reading or stick (the value is mg/dL), meal (amounts by name), or sensor (a new one)."""
+
+    time_s: int
+    kind: str
+    value: Any = None
+    event: str = ""
+
+
+def in_order(found: Iterable[Fact]) -> list[Fact]:
+    """Oldest first. Within one second, as the device needs them: a reading before its finger-stick."""
+    kinds = ("sensor", "reading", "stick", "meal")
+    return sorted(found, key=lambda each: (each.time_s, kinds.index(each.kind)))
+
+
+def why_unused(item: Item) -> str:
+    if str(item.get("isValid")).lower() == "false":
+        return "deleted records"
+    return "values that PGMS has corrected already" if item.get("device") == CORRECTED_DEVICE else ""
+
+
+def is_treatment(item: Item) -> bool:
+    return "eventType" in item or ("created_at" in item and "sgv" not in item and "mbg" not in item)
+
+
+def treatment_parts(item: Item) -> tuple[dict[str, Any], Any, bool]:
+    """Its amounts by our names, its finger-stick or None, and whether a sensor starts.
+
+    None is checked yet.
+    """
+    event, source = str(item.get("eventType")).lower(), str(item.get("glucoseType") or "").lower()
+    is_blood = source == "finger" or (event == "bg check" and source != "sensor")
+    amounts = {name: item[key] for name, key in _AMOUNTS.items() if item.get(key)}
+    return amounts, (is_blood and item.get("glucose")) or None, event in ("sensor start", "sensor change")
+
+
+def treatment_mgdl(value: float, units: object) -> float | None:
+    """The unit may be missing or wrong.
+
+    None for 20 to 35 with no unit: that is a deep low, or a great high.
+    """
+    if not 0 < value <= _LARGEST_MMOLL:
+        return value
+    if "mmol" in str(units).lower() or value < 20:
+        return value * MGDL_PER_MMOLL
+    return value if units else None
+
+
+def time_ms(item: Item) -> int | None:
+    try:
+        if is_treatment(item) and isinstance(text := item.get("created_at"), str):
+            moment = datetime.fromisoformat(text)
+            stamp_ms = 1000 * (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        else:
+            stamp_ms = _number(item.get("date", item.get("created_at")))
+    except (ValueError, OverflowError):
+        return None
+    return round(stamp_ms) if _TIMES_MS[0] <= stamp_ms < _TIMES_MS[1] else None
+
+
+def iso_text(stamp_ms: int) -> str:
+    return datetime.fromtimestamp(stamp_ms / 1000, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+
+def facts(item: Item) -> Iterator[Fact | str]:
+    """What the item says. For whatever is left out, the reason as a plural noun."""
+    stamp_ms = time_ms(item)
+    if why_unused(item) or stamp_ms is None:
+        yield why_unused(item) or "records with no time"
+    elif is_treatment(item):
+        yield from _treatment(item, stamp_ms // 1000)
+    elif item.get("type") == "mbg" or (item.get("sgv") is None and item.get("mbg") is not None):
+        yield _stick(stamp_ms // 1000, _glucose(item.get("mbg")), "mg/dL")
+    elif item.get("type", "sgv") == "sgv":
+        yield _reading(stamp_ms // 1000, _glucose(item.get("sgv")))
+
+
+def _reading(time_s: int, value: float) -> Fact | str:
+    if 0 <= value < SGV_LO:
+        return "status codes of the sensor"
+    if not (SGV_LO <= value <= _LARGEST_MGDL or value in (LO, HI)):
+        return "readings that are no glucose value"
+    return Fact(time_s, "reading", LO if value < 40 else HI if value == SGV_HI else in_range(value))
+
+
+def _stick(time_s: int, value: float, units: object) -> Fact | str:
+    value_mgdl = treatment_mgdl(value, units)
+    if value_mgdl is None:
+        return "finger-sticks of 20 to 35 with no unit"
+    if not (0 < value_mgdl <= _LARGEST_MGDL or value_mgdl in (LO, HI)):
+        return "finger-sticks that are no glucose value"
+    return Fact(time_s, "stick", in_range(value_mgdl))
+
+
+def _treatment(item: Item, time_s: int) -> Iterator[Fact | str]:
+    cells, stick, started = treatment_parts(item)
+    if started:
+        yield Fact(time_s, "sensor")
+    if stick is not None:
+        yield _stick(time_s, _glucose(stick), item.get("units"))
+    amounts = {name: amount for name, cell in cells.items() if (amount := _number(cell)) != 0}
+    if not all(0 < amount <= MEAL_LIMITS[name] for name, amount in amounts.items()):
+        yield "meals and doses with impossible amounts"
+    elif amounts:
+        yield Fact(time_s, "meal", {"carbs": 0.0} | amounts, str(item.get("eventType")))
+
+
+def _glucose(cell: object) -> float:
+    return _WORDS.get(cell.strip().lower(), _number(cell)) if isinstance(cell, str) else _number(cell)
+
+
+def _number(cell: Any) -> float:
+    """NaN, which fails every test of a range, for anything but a finite number."""
+    try:
+        return float(cell) if not isinstance(cell, bool) and is_number(float(cell)) else math.nan
+    except (ValueError, TypeError, OverflowError):
+        return math.nan

@@ -1,0 +1,187 @@
+"""Asks a Nightscout site, xDrip+ or Juggluco over HTTP, with limits on time, size and redirects."""
+
+import http.client
+import json
+import socket
+import ssl
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from functools import cache
+from typing import Any
+from urllib.parse import SplitResult, urlencode, urljoin, urlsplit
+
+from ..errors import PgmsError
+from .items import Item, iso_text, time_ms
+
+_PAGE = 500
+_MOST_PAGES = 2000
+_MOST_FROM_AN_APP = 1000
+_LARGEST_ANSWER_BYTES = 8 * 1024**2
+_MOST_REDIRECTS = 3
+_REDIRECTS = (301, 302, 303, 307, 308)
+
+
+class SiteError(PgmsError):
+    """`health` is silent, garbled or refused. The message never quotes the server, which may echo a token."""
+
+    def __init__(self, url: str, cause: str, health: str, status: int = 0) -> None:
+        super().__init__(f"{url}: {cause}")
+        self.health, self.status = health, status
+
+
+class Site:
+    """`url` comes from `site_url`, and `credential` from the function of that name."""
+
+    def __init__(self, url: str, credential: str, wait_s: float = 20) -> None:
+        self.url, self._credential, self.wait_s = url, credential, wait_s
+        # xDrip+ serves only its newest readings, at another path.
+        self.is_app = False
+
+    def entries(self, from_s: int, now_s: int) -> Iterator[Item]:
+        """Readings and finger-sticks since `from_s`, newest first. An app may add older ones."""
+        if not self.is_app:
+            try:
+                yield from self.site_entries(from_s)
+                return
+            except SiteError as error:
+                if error.status != 404:
+                    raise
+        self.is_app = False  # a site that was down for a moment may have said 404 too
+        count = min((now_s - from_s) // 60 + 10, _MOST_FROM_AN_APP)
+        items = self._list("/sgv.json", {"count": count, "all_data": "Y"})
+        self.is_app = True
+        yield from items
+
+    def site_entries(self, from_s: int) -> Iterator[Item]:
+        return self._pages("/api/v1/entries.json", "date", 1000 * from_s, str)
+
+    def treatments(self, from_s: int) -> Iterator[Item]:
+        try:
+            if self.is_app:
+                yield from self._list("/treatments.json", {"count": 100})
+            else:
+                yield from self._pages("/api/v1/treatments.json", "created_at", 1000 * from_s, iso_text)
+        except SiteError as error:
+            if error.status != 404:  # not every app keeps a diary
+                raise
+
+    def upload(self, entries: list[Item]) -> None:
+        if not isinstance(self._ask("/api/v1/entries", json.dumps(entries).encode()), list):
+            raise SiteError(self.url, "did not confirm the upload", "garbled")
+
+    def _pages(self, path: str, field: str, from_ms: int, spelled: Callable[[int], str]) -> Iterator[Item]:
+        """Without a count a site gives ten records, and without a date filter only those of four days."""
+        query: dict[str, object] = {"count": _PAGE, f"find[{field}][$gte]": spelled(from_ms)}
+        before: list[Item] = []
+        until_ms = None
+        for _ in range(_MOST_PAGES):
+            page = self._list(path, query)
+            times_ms = [each for each in map(time_ms, page) if each is not None]
+            yield from (item for item in page if item not in before)
+            if len(page) < _PAGE or not times_ms or (until_ms is not None and min(times_ms) >= until_ms):
+                return
+            # Records that share the oldest time may lie on both sides of the page's end.
+            until_ms = min(times_ms)
+            before = [item for item in page if time_ms(item) == until_ms]
+            query[f"find[{field}][$lte]"] = spelled(until_ms)
+        raise SiteError(self.url, f"has over {_PAGE * _MOST_PAGES:,} records in that time", "garbled")
+
+    def _list(self, path: str, query: dict[str, object]) -> list[Item]:
+        answer = self._ask(f"{path}?{urlencode(query, safe='[]$:')}", None)
+        if not isinstance(answer, list):
+            raise SiteError(self.url, "answers with something other than a list of records", "garbled")
+        return [item if isinstance(item, dict) else {} for item in answer]
+
+    def _ask(self, path: str, body: bytes | None) -> Any:
+        url = urlsplit(self.url + path)
+        for _ in range(_MOST_REDIRECTS + 1):
+            status, location, data = self._exchange(url, body)
+            if status not in _REDIRECTS:
+                break
+            url = self._redirected(url, location)
+        if status in (401, 403):
+            hint = "Check the token and its role" if self._credential else "It needs a token"
+            hint += "; an app with no secret refuses any" * (status == 403 and bool(self._credential))
+            raise SiteError(self.url, f"refuses access (status {status}). {hint}", "refused", status)
+        if status != 200:
+            cause = f"answers with status {status}" + ". Is it a Nightscout address?" * (status == 404)
+            raise SiteError(self.url, cause, "garbled", status)
+        try:
+            return json.loads(data)
+        except (ValueError, RecursionError):
+            raise SiteError(
+                self.url, "does not answer in JSON. Is it a Nightscout address?", "garbled"
+            ) from None
+
+    def _redirected(self, url: SplitResult, location: str) -> SplitResult:
+        """Only within the site, or from its HTTP to its HTTPS: the token goes nowhere else."""
+        with suppress(ValueError):
+            to = urlsplit(urljoin(url.geturl(), location))
+            upgrade = to.scheme == "https" and to.hostname == url.hostname and not (to.port or url.port)
+            if upgrade or to[:2] == url[:2]:
+                return to
+        cause = "redirects to another site, which is not followed. If it has moved, give its new address"
+        raise SiteError(self.url, cause, "refused")
+
+    def _exchange(self, url: SplitResult, body: bytes | None) -> tuple[int, str, bytes]:
+        connection = (
+            http.client.HTTPSConnection(url.netloc, timeout=self.wait_s, context=_tls_context())
+            if url.scheme == "https"
+            else http.client.HTTPConnection(url.netloc, timeout=self.wait_s)
+        )
+        headers = {"Accept": "application/json", "User-Agent": "pgms"}
+        headers |= {"api-secret": self._credential} if self._credential else {}
+        headers |= {"Content-Type": "application/json"} if body else {}
+        try:
+            with closing(connection):
+                connection.connect()
+                with _Deadline(connection.sock, self.wait_s):
+                    target = url.path + (f"?{url.query}" if url.query else "")
+                    connection.request("POST" if body else "GET", target, body, headers)
+                    with connection.getresponse() as response:
+                        data = response.read(_LARGEST_ANSWER_BYTES + 1)
+        except ssl.SSLCertVerificationError as error:
+            raise SiteError(
+                self.url, f"its certificate is not trusted ({error.verify_message})", "refused"
+            ) from None
+        except TimeoutError:
+            raise SiteError(self.url, f"no whole answer within {self.wait_s:g} s", "silent") from None
+        except OSError as error:
+            raise SiteError(
+                self.url, f"cannot be reached ({error.strerror or 'it hung up'})", "silent"
+            ) from None
+        except (http.client.HTTPException, ValueError):
+            raise SiteError(self.url, "its answer is not whole HTTP", "garbled") from None
+        if len(data) > _LARGEST_ANSWER_BYTES:
+            raise SiteError(self.url, f"its answer is over {_LARGEST_ANSWER_BYTES // 1024**2} MB", "garbled")
+        return response.status, response.getheader("Location", ""), data
+
+
+class _Deadline:
+    """A socket's own timeout starts anew with every byte, so a server that drips could hold us for ever."""
+
+    def __init__(self, connection: socket.socket, wait_s: float) -> None:
+        self._connection, self._passed = connection, False
+        self._timer = threading.Timer(wait_s, self._hang_up)
+        self._timer.daemon = True
+
+    def __enter__(self) -> None:
+        self._timer.start()
+
+    def __exit__(self, *_: object) -> None:
+        self._timer.cancel()
+        if self._passed:
+            raise TimeoutError
+
+    def _hang_up(self) -> None:
+        self._passed = True
+        with suppress(OSError):
+            socket.socket.shutdown(
+                self._connection, socket.SHUT_RDWR
+            )  # beneath TLS, which another thread is in
+
+
+@cache
+def _tls_context() -> ssl.SSLContext:
+    return ssl.create_default_context()

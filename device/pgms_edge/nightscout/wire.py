@@ -1,0 +1,65 @@
+"""Answers the `nightscout` driver's questions from a site. Its `write` blocks, so it needs its own thread."""
+
+import copy
+import json
+import queue
+from contextlib import suppress
+
+from ..arguments import log
+from .items import Fact, facts
+from .site import Site, SiteError
+
+_TREATMENTS_WAIT_S = 5
+
+
+class SiteWire:
+    opened = "polling"
+
+    def __init__(self, site: Site, wait_s: float) -> None:
+        self._site, self._wait_s = site, wait_s
+        self._diary = copy.copy(site)
+        self._diary.wait_s = _TREATMENTS_WAIT_S
+        self._answers: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._complaints: set[str] = set()
+        self._failed = False
+
+    def read(self) -> bytes:
+        with suppress(queue.Empty):
+            return self._answers.get(timeout=self._wait_s)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        after_s, recent_s, now_s = json.loads(data)
+        health, found, from_s = "ok", [], min(after_s, recent_s)
+        try:
+            found = [fact for item in self._site.entries(from_s, now_s) for fact in facts(item)]
+            has_news = any(isinstance(each, Fact) and each.time_s > after_s for each in found)
+            found += self._treatments(from_s if has_news else recent_s)
+        except SiteError as error:
+            health, self._failed = error.health, True
+            self._complain(f"{error}; trying again")
+        if health == "ok" and self._failed:
+            log.info("%s: answers again", self._site.url)
+            self._failed, self._complaints = False, set()
+        for reason in {each for each in found if isinstance(each, str) and "finger-stick" in each}:
+            self._complain(f"{self._site.url}: left out {reason}")
+        self._answers.put(
+            json.dumps([health, [each for each in found if isinstance(each, Fact)]]).encode() + b"\n"
+        )
+
+    def close(self) -> None:
+        self._answers.put(b"")
+
+    def _treatments(self, from_s: int) -> list[Fact | str]:
+        """A fault here must not cost the readings, nor hold them up for long."""
+        self._diary.is_app = self._site.is_app
+        try:
+            return [fact for item in self._diary.treatments(from_s) for fact in facts(item)]
+        except SiteError as error:
+            self._complain(f"{error}. Its readings are used, but not its treatments")
+            return []
+
+    def _complain(self, text: str) -> None:
+        if text not in self._complaints:
+            self._complaints.add(text)
+            log.warning("%s", text)
