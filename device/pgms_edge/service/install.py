@@ -61,7 +61,7 @@ def install(config: Config, folder: Path) -> None:
 def _try_link(link: LinkConfig) -> str:
     """Returns its credential. What may merely be off or unplugged is a warning; a refusal is an error."""
     if link.driver != catalogue.NIGHTSCOUT:
-        if os.path.isabs(link.port) and not os.path.exists(link.port):
+        if os.path.isabs(_port(link.port) or "") and not os.path.exists(link.port):
             log.warning("%s: is not plugged in now; the service will wait for it", link.port)
         return ""
     from ..nightscout.site import Site, SiteError
