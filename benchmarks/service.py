@@ -1,6 +1,8 @@
 """A real `pgms-edge run`: memory through 90 simulated days, then idle load. Linux only."""
 
+import compileall
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +15,7 @@ from pathlib import Path
 import serial
 
 import pgms
+import pgms_device
 import pgms_edge
 from measure import PGMS
 from pgms_data.data import recordings_of
@@ -49,13 +52,13 @@ def running(folder: Path, *command: str, **environment: str) -> Iterator[int]:
 def service(folder: Path, config: str, backend: str) -> Iterator[int]:
     """For the table, Python sees only what the small install holds."""
     small = folder / "small"
-    small.mkdir(exist_ok=True)
-    if not (small / "serial").exists():
-        (small / "serial").symlink_to(Path(serial.__file__).parent)
+    if not small.exists():
+        for package in (serial, pgms_device, pgms_edge):
+            shutil.copytree(package.__path__[0], small / package.__name__)
+        compileall.compile_dir(small, quiet=1)  # as pip does
     python = [sys.executable, *["-S"] * (backend == "table")]
-    path = f"{Path(pgms_edge.__file__).parents[1]}:{small}"
     arguments = "-m", "pgms_edge", "run", config, "--model", "libre", "--backend", backend
-    with running(folder, *python, *arguments, PYTHONPATH=path) as pid:
+    with running(folder, *python, *arguments, PYTHONPATH=str(small)) as pid:
         yield pid
 
 

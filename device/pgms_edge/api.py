@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from .arguments import Place, log
-from .console.client import Client
 from .errors import InputError
 from .links import catalogue, meter_memory, usb
 from .nightscout.address import SOURCE_TOKEN, credential
@@ -52,6 +51,8 @@ def run(
 
 def send(command: str, *, port: Place | None = None) -> list[str]:
     """Send one console command and return the reply. `port` is a state folder, a serial port or a URL."""
+    from .console.client import Client
+
     with Client(None if port is None else os.fspath(port)) as client:
         return client.ask(command)
 

@@ -1,6 +1,6 @@
 """Puts values and users' own text into the form that people see: units, counts and standing notices."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pgms_device.glucose import MGDL_PER_MMOLL, is_number, to_text
 
@@ -11,8 +11,7 @@ SYNTHETIC = "Synthetic data: these figures say nothing about a real sensor."
 NO_SKILL = "This bundle's sensor showed no skill in training: its values may say nothing about glucose."
 
 
-@dataclass(frozen=True)
-class Units:
+class Units(NamedTuple):
     name: str
     per_mgdl: float
     places: int

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypedDict, cast
 
 from pgms_device.model.features import PIVOT_MGDL
@@ -42,7 +41,7 @@ class BundleFacts(TypedDict):
 def with_accuracy(bundle: Bundle, held_out: Mapping[str, Any] | None, scored: Scored | None) -> Bundle:
     """`held_out` is the result of a cross-validation, if the pairs were enough, and `scored` its pairs."""
     if not (held_out and held_out["methods"] and scored):
-        return replace(bundle, manifest=bundle.manifest | {"accuracy": None})
+        return bundle._replace(manifest=bundle.manifest | {"accuracy": None})
     figures = held_out["methods"]["pgms"]
     apart = abs(figures["mard_pct"] - held_out["methods"].get("pgms_onnx", figures)["mard_pct"])
     if apart > _BOARD_LIMIT_POINTS and figures["pairs"] >= _PAIRS_TO_COMPARE:
@@ -59,7 +58,7 @@ def with_accuracy(bundle: Bundle, held_out: Mapping[str, Any] | None, scored: Sc
             scored, [cluster["up_to_mgdl"] for cluster in bundle.manifest["clusters"][:-1]]
         )
     }
-    return replace(bundle, manifest=bundle.manifest | {"accuracy": accuracy})
+    return bundle._replace(manifest=bundle.manifest | {"accuracy": accuracy})
 
 
 def facts_of(bundle: Bundle) -> BundleFacts:

@@ -1,7 +1,6 @@
 """`pgms.personalize`: retrains a bundle for one person, and keeps the result only if it is better."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypedDict
@@ -103,4 +102,4 @@ def personal_bundle(
     mards = {key: round(each["mard_pct"], 2) for key, each in result["methods"].items()}
     record = {"from": present.hash, "trained_pairs": pairs, "latest_mard_pct": mards}
     result["kept"], result["reason"] = True, "it is closer to the latest pairs, which it did not train on"
-    return replace(bundle, manifest=bundle.manifest | {"personal": record}), result
+    return bundle._replace(manifest=bundle.manifest | {"personal": record}), result

@@ -4,9 +4,8 @@ docs/formats.md describes the folder.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pgms_device.model import loader
 from pgms_device.model.context import ContextModel
@@ -25,8 +24,7 @@ BUNDLE = Format("bundle", "manifest.json", 3)
 BACKENDS = ("table", "onnx")
 
 
-@dataclass(frozen=True)
-class Bundle:
+class Bundle(NamedTuple):
     """`manifest` is without its checksums, which follow from the rest."""
 
     manifest: dict[str, Any]

@@ -1,8 +1,8 @@
 """Opens a stored meal forecaster. It may share a folder with a bundle, but neither needs the other."""
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pgms_device.forecast.forecaster import INPUT_COUNTS, Forecaster
 from pgms_device.forecast.situation import Situation
@@ -13,8 +13,7 @@ from .manifest import Files, Format, Manifest, seal
 FORECASTER = Format("forecaster", "forecaster.json", 1)
 
 
-@dataclass(frozen=True)
-class StoredForecaster:
+class StoredForecaster(NamedTuple):
     manifest: Manifest
     files: Files
 

@@ -3,9 +3,8 @@
 import hashlib
 import json
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 
@@ -28,8 +27,7 @@ def seal(manifest: Manifest, files: Files) -> Manifest:
     return manifest | {"checksum": digest(manifest)}
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """`noun` is what it is called, `name` its manifest's file, and `version` the newest that can be read."""
 
     noun: str

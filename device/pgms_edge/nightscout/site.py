@@ -2,12 +2,14 @@
 
 import http.client
 import json
+import os
 import socket
 import ssl
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, urlencode, urljoin, urlsplit
 
@@ -184,4 +186,7 @@ class _Deadline:
 
 @cache
 def _tls_context() -> ssl.SSLContext:
-    return ssl.create_default_context()
+    """From a folder of authorities, OpenSSL loads only those that it needs, which saves over a megabyte."""
+    folder = ssl.get_default_verify_paths().capath
+    is_usable = folder and "SSL_CERT_FILE" not in os.environ and any(Path(folder).glob("*.0"))
+    return ssl.create_default_context(capath=folder if is_usable else None)

@@ -5,10 +5,9 @@ import shlex
 import shutil
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..arguments import settings_of
 from ..bundle.built_in import model_folder
@@ -43,8 +42,7 @@ _BOUNDS = {
 _TYPE_WORDS = {str: "text in quotes", int: "a whole number", dict: "a table"}
 
 
-@dataclass(frozen=True)
-class LinkConfig:
+class LinkConfig(NamedTuple):
     role: str
     driver: str
     port: str
@@ -53,8 +51,7 @@ class LinkConfig:
     token_file: Path | None
 
 
-@dataclass(frozen=True)
-class Config:
+class Config(NamedTuple):
     state: Path
     model: Path | None
     backend: str
