@@ -2,7 +2,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
 BENCHMARKS ?= real_data accuracy early_warning finger_sticks personal audit sensors spot_checks retrofit time_in_range forecast \
-	search desktop year service board
+	search desktop reading year service board
 BIN := .venv/bin
 
 .PHONY: install micropython avr8js demo test lint bench models

@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     )
     from pgms_edge.errors import InputError as InputError, PgmsError as PgmsError
     from pgms_export.flashing import flash as flash
+    from pgms_sim.corrector import Corrector as Corrector
     from pgms_trainer.fitting.recipe import Recipe as Recipe
 
     from ._api.audit import audit as audit
     from ._api.conversion import convert as convert
+    from ._api.correcting import correct as correct
     from ._api.demo import demo as demo
     from ._api.forecast_training import (
         forecast_evaluate as forecast_evaluate,
@@ -45,6 +47,8 @@ _HOMES = {
     "pgms_export.flashing": ("flash",),
     "pgms._api.audit": ("audit",),
     "pgms._api.conversion": ("convert",),
+    "pgms_sim.corrector": ("Corrector",),
+    "pgms._api.correcting": ("correct",),
     "pgms._api.demo": ("demo",),
     "pgms._api.forecast_training": ("forecast_evaluate", "forecast_train"),
     "pgms._api.forecasting": ("forecast_predict",),

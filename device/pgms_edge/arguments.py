@@ -1,6 +1,7 @@
 """Types and checks for the arguments that many public functions share, and the logger of PGMS."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from os import PathLike
@@ -15,6 +16,11 @@ Place = str | PathLike[str]
 # Called with a label, the steps done and the steps in all.
 Progress = Callable[[str, int, int], None]
 Item = TypeVar("Item")
+# As text: 90m, 12h, 2d or "12 hours".
+Duration = timedelta | str
+
+_DURATION = re.compile(r"(\d{1,6}(?:\.\d+)?)\s*(s|m|h|d|(?:sec|second|min|minute|hr|hour|day)s?)")
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 log = logging.getLogger("pgms")
 
@@ -29,10 +35,21 @@ def settings_of(changes: Mapping[str, int] | None, place: str = "") -> Settings:
     return settings
 
 
-def seconds_of(stick_every: timedelta | None) -> int | None:
-    if stick_every is not None and stick_every < timedelta():
+def duration_of(given: Duration) -> timedelta:
+    if isinstance(given, timedelta):
+        return given
+    match = (
+        _DURATION.fullmatch(re.sub(r"^0$", "0s", given.strip().lower())) if isinstance(given, str) else None
+    )
+    if match is None:
+        raise InputError(f"{given!r} is not a duration such as 90m, 12h or 2d")
+    return timedelta(seconds=float(match[1]) * _SECONDS[match[2][0]])
+
+
+def seconds_of(stick_every: Duration | None) -> int | None:
+    if stick_every is not None and duration_of(stick_every) < timedelta():
         raise InputError("the time between finger-sticks cannot be negative")
-    return None if stick_every is None else round(stick_every.total_seconds())
+    return None if stick_every is None else round(duration_of(stick_every).total_seconds())
 
 
 def zone_of(tz: str | None) -> ZoneInfo | None:

@@ -11,12 +11,17 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def decode(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """Of a file in UTF-16 or UTF-32, from its first bytes. Empty for any other."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "")
     head = data[:256]
     if not encoding and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
+    return encoding
+
+
+def decode(data: bytes) -> str:
+    if encoding := encoding_of(data):
         text = data.decode(encoding, errors="replace")
     else:
         try:

@@ -21,6 +21,7 @@ from pgms_trainer.fitting.personal import fit_personal, personal_examples
 from pgms_trainer.fitting.recipe import Recipe
 from pgms_trainer.search.workers import Workers, dask_cluster
 
+from .onnx_convert import check_expressible
 from .packing import embedding_rows, pack, pack_personal
 from .table_builder import DEFAULT_MAX_BYTES
 
@@ -87,6 +88,8 @@ def building(
 ) -> Iterator[Builder]:
     """A preset's search keeps its results in `out` until all is done, so that it can resume."""
     recipe = _with_inputs_of(recordings, recipe or Recipe())
+    for name, estimator in recipe.own_regressors().items():
+        check_expressible(name, estimator)
     raw_channels = bool(len(recordings[0].channels))
     if recipe.warmup_min is not None and not raw_channels:
         raise InputError("--warmup is for raw channels; for glucose values give --set warmup_min=N")

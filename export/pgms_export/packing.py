@@ -1,6 +1,7 @@
 """Converts fitted models to ONNX and to a lookup table, checks both, and packs them into a bundle."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from pgms_trainer.fitting.cluster_models import Cluster, Stage, line_of, span_of
 from pgms_trainer.fitting.context import FittedContext
 from pgms_trainer.fitting.fit import Fitted
 from pgms_trainer.fitting.personal import Personal
-from pgms_trainer.search.families import FAMILIES
+from pgms_trainer.search.families import FAMILIES, HOLDS_ROWS
 
 from .distil import BOARD_LIMIT_BYTES, distil
 from .onnx_convert import convert
@@ -90,8 +91,15 @@ def pack_personal(bundle: Bundle, personal: Personal, recordings: Sequence[Recor
 def embedding_rows(bundle: Bundle) -> list[str]:
     """The families in this bundle whose files hold training rows."""
     stages = bundle.manifest, bundle.manifest.get("context", {})
-    used = {cluster["model"] for stage in stages for cluster in stage.get("clusters", ())}
-    return [family.title for name, family in FAMILIES.items() if name in used and family.embeds_rows]
+    used = {each["model"]: each.get("settings") for stage in stages for each in stage.get("clusters", ())}
+    own = [
+        name for name, settings in used.items() if name not in FAMILIES and HOLDS_ROWS.search(str(settings))
+    ]
+    return [family.title for name, family in FAMILIES.items() if name in used and family.embeds_rows] + own
+
+
+def _spelled(estimator: BaseEstimator) -> str:
+    return re.sub(r"\s+", " ", re.sub(r" at 0x\w+", "", repr(estimator)))
 
 
 def _manifest(
@@ -143,7 +151,9 @@ def _cluster(files: _Files, stem: str, cluster: Cluster, checked: Inputs) -> dic
         "label": cluster.label,
         "pairs": cluster.pairs,
         "model": cluster.family,
-        "settings": json.loads(json.dumps(cluster.settings)),  # tuples become lists, as they will on disk
+        "settings": json.loads(
+            json.dumps(cluster.settings, default=_spelled)
+        ),  # tuples become lists, as they will on disk
         "file": None if cluster.estimator is None else files.add(stem, cluster.estimator, checked),
         "reason": cluster.reason,
         "gains_pct": cluster.gains_pct,

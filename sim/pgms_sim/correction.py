@@ -19,11 +19,27 @@ from .study import Study
 _MUCH = 0.25
 
 
-def live(matched: Match) -> list[Replay]:
-    """With every finger-stick given; a journal as it happened."""
-    model, study = matched.model(), Study(Settings(), 0)
+def live(
+    matched: Match, stick_every_s: int | None = 0, changes: dict[str, int] | None = None
+) -> list[Replay]:
+    """What the device would have shown.
+
+    Unless finger-sticks are held back, a journal plays as it happened.
+    """
+    model, study = matched.model(), Study(Settings(changes), stick_every_s)
     return [
-        replay_journal(each, model, {}, in_process) if each.journal else study.play(each, model)
+        replay_journal(each, model, changes or {}, in_process)
+        if each.journal and not stick_every_s
+        else study.play(each, model)
+        for each in matched.recordings
+    ]
+
+
+def hindsight_runs(matched: Match) -> list[Run]:
+    """With every finger-stick given."""
+    model = matched.model()
+    return [
+        Run(each, on_schedule(each.sticks.time_s, 0), model, settings_for(each, {}))
         for each in matched.recordings
     ]
 
@@ -75,10 +91,10 @@ def settings_for(recording: Recording, changes: dict[str, int]) -> Settings:
 
 
 def for_report(
-    recordings: list[Recording], bundle: Bundle | None, retrofit: bool
+    recordings: list[Recording], bundle: Bundle | None, retrofit: bool, corrected: bool = False
 ) -> tuple[list[Recording], list[Floats], str | None, list[str]]:
     """The recordings as glucose values, the estimate at each reading, and how that was made."""
-    if bundle is None and not retrofit and any(len(each.estimates) for each in recordings):
+    if bundle is None and not (retrofit or corrected) and any(len(each.estimates) for each in recordings):
         return recordings, list(map(_own_estimates, recordings)), "as the file gives them", []
     matched = match(bundle, recordings)
     pairs = sum(len(each.pairs) for each in recordings)
@@ -94,11 +110,7 @@ def for_report(
                 "doubted. Trust them less; --retrofit judges each finger-stick by all the others."
             )
     else:
-        own = matched.model()
-        runs = [
-            Run(each, on_schedule(each.sticks.time_s, 0), own, settings_for(each, {}))
-            for each in matched.recordings
-        ]
+        runs = hindsight_runs(matched)
         played, how = [in_hindsight(run, "smoother") for run in runs], f"in hindsight, {how}"
         cautions += [f"{run.recording.name}: {each}." for run in runs for each in run.remarks("smoother")]
     return [each.recording for each in played], [each.estimate_mgdl for each in played], how, cautions

@@ -12,7 +12,7 @@ from pgms_data.recording import ALWAYS_S, Flags, Floats, Recording
 from pgms_data.schedule import on_schedule
 from pgms_data.writers import cell_of
 from pgms_device.core.device import Device
-from pgms_device.glucose import in_range, to_text
+from pgms_device.glucose import in_range
 from pgms_device.model.model import Model
 from pgms_device.settings import Settings
 from pgms_device.tracker.calibration import HELD
@@ -37,6 +37,7 @@ COLUMNS = (
     "alert",
     "warning",
 )
+NUMBER_COLUMNS = ("sensor", "reference", "estimate", "lower", "upper")
 # A finger-stick that moves the estimate further than this is named to the user.
 _FAR_PCT = 20
 
@@ -180,32 +181,34 @@ def gather(recording: Recording, shown: "Sequence[feed.Shown]") -> Replay:
     return Replay(recording, np.array(state), value_mgdl, lower_mgdl, upper_mgdl, *marks, pairs, kinds)
 
 
+def readings_columns(played: Replay) -> dict[str, list[Any]]:
+    """The COLUMNS but for `time`. A missing number is NaN, and LO and HI are the infinities."""
+    recording, count = played.recording, len(played.state)
+    stick_mgdl, given = np.full(count, np.nan), np.zeros(count, dtype=int)
+    # Of several finger-sticks at one reading, the row shows the first that was given, or else the first.
+    for stick in np.argsort(~played.given, kind="stable")[::-1]:
+        if (row := recording.reading_of_stick[stick]) >= 0:
+            stick_mgdl[row], given[row] = recording.sticks.mgdl[stick], played.given[stick]
+    arrays: dict[str, NDArray[Any]] = {
+        "state": played.state,
+        "sensor": recording.sensor.mgdl,
+        "reference": stick_mgdl,
+        "given": given,
+    }
+    arrays |= {"estimate": played.estimate_mgdl, "lower": played.lower_mgdl, "upper": played.upper_mgdl}
+    arrays |= {"alert": played.alert, "warning": played.warning}
+    return {"recording": [recording.name] * count} | {name: each.tolist() for name, each in arrays.items()}
+
+
 @collector_paused()
 def readings_csv(replays: Sequence[Replay]) -> str:
     return csv_text(COLUMNS, (row for each in replays for row in _rows(each)))
 
 
-def _rows(played: Replay) -> Iterator[list[str]]:
-    recording = played.recording
-    sticks: dict[int, tuple[float, bool]] = {}
-    # Of several finger-sticks at one reading, the row shows the first that was given, or else the first.
-    for stick in np.argsort(~played.given, kind="stable").tolist():
-        value = float(recording.sticks.mgdl[stick]), bool(played.given[stick])
-        sticks.setdefault(int(recording.reading_of_stick[stick]), value)
-    numbers = np.column_stack([played.estimate_mgdl, played.lower_mgdl, played.upper_mgdl]).tolist()
-    name, states, alerts = as_cell(recording.name), played.state.tolist(), played.alert.tolist()
-    warnings = played.warning.tolist()
-    times = recording.clock.texts(recording.sensor.time_s) if recording.timed else [""] * len(states)
-    for row, sensor_mgdl in enumerate(recording.sensor.mgdl.tolist()):
-        stick_mgdl, given = sticks.get(row, (None, False))
-        pair = [cell_of(sensor_mgdl), to_text(stick_mgdl), str(int(given))]
-        shown = map(cell_of, numbers[row])
-        yield [
-            name,
-            times[row],
-            states[row],
-            *pair,
-            *shown,
-            alerts[row],
-            warnings[row],
-        ]
+def _rows(played: Replay) -> Iterator[tuple[str, ...]]:
+    recording, columns = played.recording, readings_columns(played)
+    count = len(played.state)
+    columns["recording"] = [as_cell(recording.name)] * count
+    columns["time"] = recording.clock.texts(recording.sensor.time_s) if recording.timed else [""] * count
+    columns |= {name: list(map(cell_of, columns[name])) for name in NUMBER_COLUMNS}
+    return zip(*(columns[name] for name in COLUMNS), strict=True)

@@ -17,6 +17,7 @@ from pgms_edge.text import count, units_of
 
 from . import readers
 from .recording import Recording, are_spot_checks
+from .sources import Readable, source_of
 
 _NOTES_LOGGED = 5
 _NAMES_SHOWN = 12
@@ -32,8 +33,12 @@ class Data:
         self.notes = notes
 
 
+# What any function that takes data accepts.
+Source = Data | Readable
+
+
 def read(
-    *paths: Place,
+    *paths: Readable,
     tz: str | None = None,
     date_order: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -41,7 +46,7 @@ def read(
     raw: bool = False,
     person: str | None = None,
 ) -> Data:
-    """Read files and folders. A meter's, a strap's or a diary's file joins the sensor's by time.
+    """Read files, folders, open files and DataFrames. A meter's or a diary's data joins the sensor's by time.
 
     `tz` is the zone of times that have none; `date_order` is dmy or mdy; `file_units` is the unit of
     headings that give none. `columns` gives an unknown table's heading for each of our names, as in
@@ -57,8 +62,10 @@ def read(
                 f"{name!r} is no column name; give time, date, sensor, reference or another of ours"
             )
     to_mgdl = None if file_units is None else 1 / units_of(file_units).per_mgdl
-    options = readers.ReadOptions(zone_of(tz), date_order, dict(columns or {}), to_mgdl, raw)
-    dataset = readers.read([Path(path) for path in paths], options)
+    options = readers.ReadOptions(
+        zone_of(tz), date_order, {name: str(each) for name, each in (columns or {}).items()}, to_mgdl, raw
+    )
+    dataset = readers.read([source_of(each, number) for number, each in enumerate(paths)], options)
     if person is not None:
         people = sorted({each.person for each in dataset.recordings})
         if person not in people:
@@ -70,7 +77,7 @@ def read(
     return data
 
 
-def data_of(data: Data | Place) -> Data:
+def data_of(data: Source) -> Data:
     return data if isinstance(data, Data) else read(data)
 
 
@@ -83,12 +90,12 @@ def was_read(path: Path, data: Data) -> bool:
     return path.resolve() in data._files
 
 
-def parts_of(data: Data | Place) -> list[Recording]:
+def parts_of(data: Source) -> list[Recording]:
     """Also those of a meter or a diary alone."""
     return data_of(data)._recordings
 
 
-def recordings_of(data: Data | Place) -> list[Recording]:
+def recordings_of(data: Source) -> list[Recording]:
     recordings = parts_of(data)
     if not len(recordings[0].sensor):
         raise InputError(f"{recordings[0].name}: holds no sensor readings; give the sensor's file with it")
@@ -100,14 +107,14 @@ def recordings_of(data: Data | Place) -> list[Recording]:
     return recordings
 
 
-def glucose_recordings(data: Data | Place) -> list[Recording]:
+def glucose_recordings(data: Source) -> list[Recording]:
     recordings = recordings_of(data)
     if raw := next((each for each in recordings if len(each.channels)), None):
         raise InputError(f"{raw.name}: holds raw signals, and this needs glucose values")
     return recordings
 
 
-def timed_recordings(data: Data | Place) -> list[Recording]:
+def timed_recordings(data: Source) -> list[Recording]:
     recordings = recordings_of(data)
     if not recordings[0].timed:
         raise InputError(f"{recordings[0].name}: holds pairs without times, and this needs a recording")

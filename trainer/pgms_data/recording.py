@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, timezone
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -109,11 +110,27 @@ class WallClock:
     """Turns a recording's steady times back into the times that its file showed.
 
     `offsets` holds (from this time on, add these seconds). Without a zone, steady time is the
-    file's own, continued through a repeated autumn hour.
+    file's own, continued through the hours that a clock repeats when it is put back.
     """
 
     offsets: tuple[tuple[int, int], ...] = ()
     zoned: bool = False
+
+    @staticmethod
+    def of(time_s: Ints, offsets_s: Ints, zoned: bool) -> "WallClock":
+        """From each row's steady time, and what its clock added to that."""
+        order = np.argsort(time_s, kind="stable")
+        changes = order[np.flatnonzero(np.diff(offsets_s[order], prepend=offsets_s[order[0]] + 1))]
+        return WallClock(
+            tuple(zip(time_s[changes].tolist(), offsets_s[changes].tolist(), strict=True)), zoned
+        )
+
+    def is_repeated(self, local_s: Ints) -> Flags:
+        """Whether the clock showed each of these times twice, because it was put back."""
+        repeated = np.zeros(len(local_s), dtype=bool)
+        for (_, before_s), (from_s, after_s) in pairwise(self.offsets):
+            repeated |= (local_s >= from_s + after_s) & (local_s < from_s + before_s)
+        return repeated
 
     def local(self, time_s: int) -> datetime:
         at = bisect.bisect_right(self.offsets, time_s, key=lambda change: change[0])

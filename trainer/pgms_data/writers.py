@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from operator import itemgetter
 
 import numpy as np
@@ -12,9 +12,10 @@ from pgms_edge.errors import InputError
 from pgms_edge.files import as_cell, csv_text
 from pgms_edge.nightscout.items import CORRECTED_DEVICE, SGV_HI, SGV_LO
 
-from .recording import Floats, Recording
+from .recording import ALWAYS_S, Floats, Recording
 
 _COLUMNS = ("time", "sensor", "reference", "person", "recording", "synthetic")
+_ROWS_AT_A_TIME = 10_000
 _SHOWN_COLUMNS = ("estimate", "lower", "upper", "provisional")
 
 
@@ -57,11 +58,22 @@ def to_nightscout(recordings: Sequence[Recording], corrected: bool) -> str:
 def _rows(recording: Recording, names: list[str], shown: Floats | None) -> Iterator[list[str]]:
     labels = [as_cell(recording.person), as_cell(recording.name), str(int(recording.synthetic))]
     nothing = [""] * len(names)
-    values = list(map(cell_of, recording.sent_mgdl.tolist()))
     if not recording.timed:
-        for value, (_, stick_mgdl) in zip(values, recording.sticks, strict=True):
-            yield ["", value, to_text(stick_mgdl), *labels, *nothing]
+        for value_mgdl, (_, stick_mgdl) in zip(recording.sent_mgdl.tolist(), recording.sticks, strict=True):
+            yield ["", cell_of(value_mgdl), to_text(stick_mgdl), *labels, *nothing]
         return
+    # A few weeks at a time, since a row of text takes far more memory than its numbers.
+    edges_s = [-ALWAYS_S, *recording.sensor.time_s[_ROWS_AT_A_TIME::_ROWS_AT_A_TIME].tolist(), ALWAYS_S]
+    for number, span_s in enumerate(pairwise(edges_s)):
+        own = None if shown is None else shown[number * _ROWS_AT_A_TIME : (number + 1) * _ROWS_AT_A_TIME]
+        yield from _timed_rows(recording.between(*span_s), names, labels, own)
+
+
+def _timed_rows(
+    recording: Recording, names: list[str], labels: list[str], shown: Floats | None
+) -> Iterator[list[str]]:
+    nothing = [""] * len(names)
+    values = map(cell_of, recording.sent_mgdl.tolist())
     rows = [
         (time_s, [value, "", *labels, *nothing])
         for time_s, value in zip(recording.sensor.time_s.tolist(), values, strict=True)

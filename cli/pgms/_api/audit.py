@@ -3,10 +3,10 @@
 from datetime import timedelta
 from typing import Any
 
-from pgms_data.data import Data, glucose_recordings
+from pgms_data.data import Source, glucose_recordings
 from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_device.settings import Settings
-from pgms_edge.arguments import Place, Progress, seconds_of, tracked
+from pgms_edge.arguments import Duration, Place, Progress, duration_of, seconds_of, tracked
 from pgms_edge.errors import InputError
 from pgms_edge.text import units_of
 from pgms_export.builder import building
@@ -20,10 +20,10 @@ from .._report.folder import output_folder, write_results
 
 
 def audit(
-    data: Data | Place,
+    data: Source,
     *,
     out: Place | None = None,
-    stick_every: timedelta = timedelta(seconds=TWELVE_HOURS_S),
+    stick_every: Duration = timedelta(seconds=TWELVE_HOURS_S),
     seed: int = 0,
     units: str = "mg/dL",
     progress: Progress | None = None,
@@ -46,7 +46,9 @@ def audit(
         with building(recordings, study.settings, study.stick_every_s, None, None, progress) as builder:
             method = study.cross_validate(recordings, builder.models_of, builder.progress)
         deployable = {**brief("PGMS, deployable", study.scored("pgms")), "method": method}
-        deployable["stick_every_h"] = stick_every / timedelta(hours=1) if recordings[0].timed else None
+        deployable["stick_every_h"] = (
+            duration_of(stick_every) / timedelta(hours=1) if recordings[0].timed else None
+        )
     except TooFewPairs:
         deployable = None
     result = findings.result(seed, any(each.synthetic for each in recordings), deployable)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pgms_data.data import Data, data_of, glucose_recordings, one_person, parts_of, timed_recordings
+from pgms_data.data import Source, data_of, glucose_recordings, one_person, parts_of, timed_recordings
 from pgms_data.recording import Series
 from pgms_data.writers import to_csv, to_nightscout
 from pgms_edge.arguments import Place, log
@@ -14,15 +14,22 @@ from pgms_edge.text import count
 
 
 def convert(
-    data: Data | Place, *, to: str = "csv", model: Place | None = None, corrected: bool = False
+    data: Source,
+    *,
+    to: str = "csv",
+    model: Place | None = None,
+    corrected: bool = False,
+    retrofit: bool = False,
 ) -> str:
     """The recordings as CSV text in PGMS's own format, or with `to="nightscout"` as entries in JSON.
 
     With `model` or `corrected`, CSV gains what the device would have shown. Nightscout entries hold the
-    sensor's own values unless `corrected` is given; provisional ones are then left out.
+    sensor's own values unless `corrected` is given; provisional ones are then left out. `retrofit` is like
+    `corrected`, but corrects in hindsight, with the finger-sticks after each reading too.
     """
     if to not in ("csv", "nightscout"):
         raise InputError(f"the format must be csv or nightscout, not {to!r}")
+    corrected = corrected or retrofit
     if to == "csv" and model is None and not corrected:
         return to_csv(parts_of(data))
     if to == "nightscout" and not corrected:
@@ -36,12 +43,12 @@ def convert(
         )
     from pgms_data.data import bundle_at
     from pgms_sim.bundle_match import match
-    from pgms_sim.correction import live, settled
+    from pgms_sim.correction import hindsight_runs, in_hindsight, live, settled
 
     data = data_of(data)
     recordings = timed_recordings(data)
     matched = match(bundle_at(model, data), recordings if to == "csv" else one_person(recordings))
-    played = live(matched)
+    played = [in_hindsight(run, "smoother") for run in hindsight_runs(matched)] if retrofit else live(matched)
     for caution in matched.cautions():
         log.warning("%s", caution)
     if to == "csv":

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, TypedDict
 
-from pgms_data.data import Data, bundle_at, data_of, timed_recordings
+from pgms_data.data import Source, bundle_at, data_of, timed_recordings
 from pgms_edge.arguments import Place, Progress
 from pgms_edge.bundle.bundle import BUNDLE
 from pgms_edge.bundle.forecaster import FORECASTER
@@ -28,7 +28,7 @@ class ForecasterFacts(TypedDict):
 
 
 def forecast_train(
-    data: Data | Place,
+    data: Source,
     out: Place,
     *,
     person: str | None = None,
@@ -58,7 +58,7 @@ def forecast_train(
 
 
 def forecast_evaluate(
-    data: Data | Place,
+    data: Source,
     *,
     out: Place | None = None,
     model: Place | None = None,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
-from pgms_data.data import Data, data_of, one_person, timed_recordings
+from pgms_data.data import Source, data_of, one_person, timed_recordings
 from pgms_edge.arguments import Place
 from pgms_edge.bundle.built_in import model_folder
 from pgms_edge.bundle.bundle import load_folder, nearby_advice
@@ -23,7 +23,7 @@ def forecast_predict(
     meal: Mapping[str, float],
     *,
     glucose_mgdl: float | None = None,
-    data: Data | Place | None = None,
+    data: Source | None = None,
     at: datetime | None = None,
     corrected: bool = False,
     out: Place | None = None,

@@ -5,10 +5,10 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypedDict
 
-from pgms_data.data import Data, one_person, timed_recordings
+from pgms_data.data import Source, one_person, timed_recordings
 from pgms_data.recording import Recording
 from pgms_data.schedule import TWELVE_HOURS_S
-from pgms_edge.arguments import Place, Progress, seconds_of, settings_of
+from pgms_edge.arguments import Duration, Place, Progress, seconds_of, settings_of
 from pgms_edge.bundle.bundle import BUNDLE, Bundle, load_folder
 from pgms_edge.bundle.forecaster import FORECASTER
 from pgms_edge.errors import InputError
@@ -42,11 +42,11 @@ class PersonalResult(Comparison):
 
 
 def personalize(
-    data: Data | Place,
+    data: Source,
     out: Place,
     *,
     model: Place | None = None,
-    stick_every: timedelta = timedelta(seconds=TWELVE_HOURS_S),
+    stick_every: Duration = timedelta(seconds=TWELVE_HOURS_S),
     settings: Mapping[str, int] | None = None,
     recipe: Recipe | None = None,
     progress: Progress | None = None,

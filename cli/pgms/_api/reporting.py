@@ -1,6 +1,6 @@
 """`pgms.report`: one person's glucose figures."""
 
-from pgms_data.data import Data, bundle_at, data_of, one_person, timed_recordings
+from pgms_data.data import Source, bundle_at, data_of, one_person, timed_recordings
 from pgms_data.glycaemia.report import GlucoseReport, summarise
 from pgms_edge.arguments import Place, Progress, tracked
 from pgms_edge.errors import InputError
@@ -11,10 +11,11 @@ from .._report.folder import output_folder, write_results
 
 
 def report(
-    data: Data | Place,
+    data: Source,
     *,
     model: Place | None = None,
     out: Place | None = None,
+    corrected: bool = False,
     retrofit: bool = False,
     days: int | None = None,
     units: str = "mg/dL",
@@ -22,16 +23,17 @@ def report(
 ) -> GlucoseReport:
     """Time in ranges and the other consensus figures of one person, under `raw` and `corrected`.
 
-    The corrected values are those that the device would have shown, or with `retrofit` those in hindsight;
-    a readings.csv brings its own. `corrected` is None if there is nothing to correct with. `days` keeps the
-    last so many. `out` gets report.html and figures.json.
+    The corrected values are those that the device would have shown, or with `retrofit` those in hindsight.
+    A readings.csv brings its own, unless the argument `corrected` or `retrofit` asks for new ones. The
+    result's `corrected` is None if there is nothing to correct with. `days` keeps the last so many. `out`
+    gets report.html and figures.json.
     """
     if days is not None and days < 1:
         raise InputError("--days takes a whole number from 1")
     shown_units, data = units_of(units), data_of(data)
     folder = output_folder(out)
     [(recordings, estimates, how, cautions)] = [
-        for_report(each, bundle_at(model, data), retrofit)
+        for_report(each, bundle_at(model, data), retrofit, corrected)
         for each in tracked([one_person(timed_recordings(data))], "Correcting", progress)
     ]
     result, traces = summarise(recordings, estimates, how, days, cautions)

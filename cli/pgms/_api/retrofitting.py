@@ -1,13 +1,12 @@
 """`pgms.retrofit`: corrects past traces."""
 
 from collections.abc import Mapping
-from datetime import timedelta
 
-from pgms_data.data import Data, bundle_at, data_of, timed_recordings
+from pgms_data.data import Source, bundle_at, data_of, timed_recordings
 from pgms_data.recording import Recording
 from pgms_data.schedule import on_schedule
 from pgms_device.model.model import Model
-from pgms_edge.arguments import Place, Progress, seconds_of, settings_of, tracked
+from pgms_edge.arguments import Duration, Place, Progress, seconds_of, settings_of, tracked
 from pgms_edge.errors import InputError
 from pgms_edge.text import units_of
 from pgms_sim.bundle_match import match
@@ -20,12 +19,12 @@ from .._report.folder import output_folder, write_results
 
 
 def retrofit(
-    data: Data | Place,
+    data: Source,
     *,
     model: Place | None = None,
     out: Place | None = None,
     method: str = "smoother",
-    stick_every: timedelta | None = None,
+    stick_every: Duration | None = None,
     cross_validate: bool = False,
     study: bool = False,
     settings: Mapping[str, int] | None = None,

@@ -3,11 +3,10 @@
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import timedelta
 from pathlib import Path
 
-from pgms_data.data import Data, bundle_at, data_of, recordings_of
-from pgms_edge.arguments import Place, Progress, seconds_of, settings_of, tracked
+from pgms_data.data import Source, bundle_at, data_of, recordings_of
+from pgms_edge.arguments import Duration, Place, Progress, seconds_of, settings_of, tracked
 from pgms_edge.bundle.bundle import BACKENDS
 from pgms_edge.errors import InputError
 from pgms_edge.files import write_atomically
@@ -24,11 +23,11 @@ from .._report.folder import output_folder, publish
 
 
 def simulate(
-    data: Data | Place,
+    data: Source,
     *,
     model: Place | None = None,
     out: Place | None = None,
-    stick_every: timedelta | None = None,
+    stick_every: Duration | None = None,
     backend: str | None = None,
     runtime: str = "cpython",
     settings: Mapping[str, int] | None = None,

@@ -3,12 +3,11 @@
 import sys
 import threading
 from collections.abc import Iterable, Sequence
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pgms_data.data import Data, recordings_of
-from pgms_edge.arguments import Place, log, seconds_of
+from pgms_data.data import Source, recordings_of
+from pgms_edge.arguments import Duration, Place, log, seconds_of
 from pgms_edge.errors import InputError
 from pgms_edge.files import check_folder
 from pgms_edge.links.catalogue import BLUETOOTH_METER
@@ -20,14 +19,14 @@ if TYPE_CHECKING:
 
 
 def devices(
-    data: Data | Place | None = None,
+    data: Source | None = None,
     *,
     out: Place = "rig",
     sensor: str = "line",
     meter: str = "line",
     context: str | None = None,
     speed: float = 60,
-    stick_every: timedelta | None = None,
+    stick_every: Duration | None = None,
     faults: Sequence[str] = (),
     stop: threading.Event | None = None,
 ) -> None:
@@ -56,12 +55,12 @@ def devices(
 
 
 def board(
-    data: Data | Place | None = None,
+    data: Source | None = None,
     *,
     out: Place = "board",
     meter: str | None = None,
     speed: float = 60,
-    stick_every: timedelta | None = None,
+    stick_every: Duration | None = None,
     keys: Iterable[str] = (),
     stop: threading.Event | None = None,
 ) -> None:
@@ -100,11 +99,11 @@ def board(
 
 
 def _rig(
-    data: Data | Place | None,
+    data: Source | None,
     folder: Path,
     names: dict[str, str | None],
     speed: float,
-    stick_every: timedelta | None,
+    stick_every: Duration | None,
     faults: Sequence[str],
 ) -> "Rig":
     if sys.platform == "win32":

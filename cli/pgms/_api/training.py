@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
 
-from pgms_data.data import Data, data_of, recordings_of
+from pgms_data.data import Source, data_of, recordings_of
 from pgms_data.schedule import TWELVE_HOURS_S
-from pgms_edge.arguments import Place, Progress, log, seconds_of, settings_of, tracked
+from pgms_edge.arguments import Duration, Place, Progress, log, seconds_of, settings_of, tracked
 from pgms_edge.bundle.bundle import BUNDLE, load
 from pgms_edge.text import units_of
 from pgms_export.builder import building, warn_of_rows
@@ -27,10 +27,10 @@ class TrainResult(BundleFacts):
 
 
 def train(
-    data: Data | Place,
+    data: Source,
     out: Place,
     *,
-    stick_every: timedelta = timedelta(seconds=TWELVE_HOURS_S),
+    stick_every: Duration = timedelta(seconds=TWELVE_HOURS_S),
     max_bytes: int = DEFAULT_MAX_BYTES,
     settings: Mapping[str, int] | None = None,
     recipe: Recipe | None = None,
@@ -66,10 +66,10 @@ def export(bundle: Place, *, max_bytes: int = DEFAULT_MAX_BYTES) -> BundleFacts:
 
 
 def evaluate(
-    data: Data | Place,
+    data: Source,
     *,
     out: Place | None = None,
-    stick_every: timedelta | None = None,
+    stick_every: Duration | None = None,
     settings: Mapping[str, int] | None = None,
     recipe: Recipe | None = None,
     units: str = "mg/dL",

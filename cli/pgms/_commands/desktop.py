@@ -4,7 +4,7 @@ import pgms
 from pgms_edge.commands.options import print_text
 
 from . import options as shared
-from .options import Commands, Options, command, read_data
+from .options import Commands, Options, Parser, command, read_data
 from .output import run
 
 
@@ -32,9 +32,7 @@ def add_commands(commands: Commands) -> None:
     shared.add_data(parser)
     shared.add_out(parser, "report")
     shared.add_model(parser)
-    parser.add_argument(
-        "--retrofit", action="store_true", help="correct in hindsight, as `pgms retrofit` does"
-    )
+    _add_correction(parser, " (the default)")
     parser.add_argument("--days", type=int, metavar="N", help="keep the last N days (default: all)")
     shared.add_figures(parser)
 
@@ -56,7 +54,7 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, _convert, "convert", job, "visit.xlsx > visit.csv")
     shared.add_data(parser)
     parser.add_argument("--to", choices=("csv", "nightscout"), default="csv", help="default: csv")
-    parser.add_argument("--corrected", action="store_true", help="give the values that the device would show")
+    _add_correction(parser, "")
     shared.add_model(parser)
 
     job = "print recordings of virtual people"
@@ -65,6 +63,13 @@ def add_commands(commands: Commands) -> None:
     for name, default in (("people", 1), ("days", 7), ("seed", 1)):
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"default: {default}")
     parser.add_argument("--diary", action="store_true", help="add meals and insulin")
+
+
+def _add_correction(parser: Parser, remark: str) -> None:
+    what = "correct live: each value as the device would have shown it then" + remark
+    parser.add_argument("--corrected", action="store_true", help=what)
+    what = "correct in hindsight, with later finger-sticks too, as `pgms retrofit` does"
+    parser.add_argument("--retrofit", action="store_true", help=what)
 
 
 def _demo(options: Options) -> None:
@@ -78,7 +83,16 @@ def _simulate(options: Options) -> None:
 
 def _report(options: Options) -> None:
     run(
-        pgms.report, options, "reported", "out", "model", "retrofit", "days", "units", data=read_data(options)
+        pgms.report,
+        options,
+        "reported",
+        "out",
+        "model",
+        "corrected",
+        "retrofit",
+        "days",
+        "units",
+        data=read_data(options),
     )
 
 
@@ -89,7 +103,13 @@ def _retrofit(options: Options) -> None:
 
 def _convert(options: Options) -> None:
     print_text(
-        pgms.convert(read_data(options), to=options.to, model=options.model, corrected=options.corrected)
+        pgms.convert(
+            read_data(options),
+            to=options.to,
+            model=options.model,
+            corrected=options.corrected,
+            retrofit=options.retrofit,
+        )
     )
 
 

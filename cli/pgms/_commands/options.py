@@ -44,7 +44,7 @@ def add_data(parser: Parser, optional_help: str = "", person_help: str = "keep t
     add("--tz", metavar="ZONE", help="the zone of times that have none, such as Europe/Berlin")
     add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2024")
     add("--file-units", type=units_name, metavar="UNITS", help="mg/dL or mmol/L, for headings that give none")
-    what = "an unknown table's heading for a column of ours, such as sensor=Glucose; may be repeated"
+    what = "which column is ours, by heading or number, such as sensor=Glucose or time=1; may be repeated"
     add("--column", type=_mapping, action="append", default=[], metavar="NAME=HEADING", help=what)
     add("--raw", action="store_true", help="take the sensor's uncalibrated signal")
     add("--person", metavar="ID", help=person_help)

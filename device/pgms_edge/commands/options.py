@@ -1,19 +1,18 @@
 """Builds a command's parser, and the options that commands of both programs share."""
 
 import argparse
-import re
 import sys
 from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, TypeAlias
 
+from ..arguments import duration_of
 from ..errors import InputError
 from ..text import units_of
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Parser = argparse.ArgumentParser
 Options = argparse.Namespace
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def command(
@@ -38,10 +37,10 @@ def print_text(text: str) -> None:
 
 
 def duration(text: str) -> timedelta:
-    match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?)\s*(s|min|m|h|d)", re.sub(r"^0$", "0s", text.strip().lower()))
-    if match is None:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration such as 90m, 12h or 2d")
-    return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+    try:
+        return duration_of(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def assignment(text: str) -> tuple[str, float]:

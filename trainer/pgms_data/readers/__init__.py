@@ -1,22 +1,34 @@
 """Reads files and folders into recordings. A format is recognised by content, and declared in `formats`."""
 
+import io
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO, NamedTuple
 
-from pgms_edge.errors import InputError
+from pgms_edge.errors import InputError, PgmsError
 
 from ..gc_pause import collector_paused
 from ..recording import Recording
 from . import journal
+from .advice import SEE_FORMATS, advice
 from .assemble import Assembler
+from .dates import UnsettledDates
+from .formats import apple_health
 from .grid import members, read_bytes
 from .join import Part, join
-from .recognise import SEE_FORMATS, advice, tables
+from .recognise import tables
 from .table import Notes, ReadOptions
 
-__all__ = ["Dataset", "ReadOptions", "read"]
+__all__ = ["Dataset", "InMemory", "ReadOptions", "read"]
+
+
+class InMemory(NamedTuple):
+    """A file's content that is on no disk. `path` only names it."""
+
+    path: Path
+    data: bytes
 
 
 @dataclass
@@ -28,23 +40,24 @@ class Dataset:
     files: set[Path] = field(default_factory=set)
 
 
-def read(paths: Sequence[Path], options: ReadOptions) -> Dataset:
+def read(sources: Sequence[Path | InMemory], options: ReadOptions) -> Dataset:
     """In a folder, files that are no recordings are skipped. A file named outright must be one."""
-    dataset = Dataset()
-    seen = dataset.files
-    parts: list[Part] = []
-    for path in paths:
-        files = list(_files(path))
+    reader = _Reader(options)
+    dataset, paths = reader.dataset, [each if isinstance(each, Path) else each.path for each in sources]
+    for path, source in zip(paths, sources, strict=True):
+        files = list(_files(path)) if isinstance(source, Path) else []
         for file in files:
-            if file.resolve() not in seen:
-                with collector_paused():
-                    parts += _read_file(file, files, options, dataset)
-        if not seen.intersection(file.resolve() for file in files):
+            if file.resolve() not in dataset.files and reader.take(file, None, files):
+                dataset.files.add(file.resolve())
+        if isinstance(source, InMemory):
+            if not reader.take(path, source.data, [path]):
+                raise InputError(f"{path}: no known header in its first lines; {advice(*source)}")
+        elif not dataset.files.intersection(file.resolve() for file in files):
             if path.is_dir():
                 raise InputError(f"{path}: holds no recording; {SEE_FORMATS}")
             raise InputError(f"{path}: no known header in its first lines; {advice(path, read_bytes(path))}")
-    dataset.skipped = [path for path in dataset.skipped if path.resolve() not in seen]
-    if not parts:
+    dataset.skipped = [path for path in dataset.skipped if path.resolve() not in dataset.files]
+    if not (parts := reader.finish()):
         raise InputError(f"{paths[0]}: holds no sensor readings")
     dataset.recordings = join(parts, dataset.notes)
     return dataset
@@ -62,21 +75,78 @@ def _files(path: Path) -> Iterator[Path]:
             yield file
 
 
-def _read_file(path: Path, files: list[Path], options: ReadOptions, dataset: Dataset) -> list[Part]:
-    data, seen = read_bytes(path), dataset.files
-    if journal.is_journal(path, data):
-        segments = journal.segments_with(path, files)
-        dataset.formats["journal"] += 1
-        seen.update(segment.resolve() for segment in segments)
-        return [
-            Part(each, path, each.person) for each in journal.read(segments, options, dataset.notes.faults)
-        ]
-    parts = []
-    for inner_path, inner in members(path, data):
-        for table in tables(inner_path, inner, options):
-            parts += Assembler(table, options, dataset.notes).parts()
-            dataset.formats[table.layout.title] += 1
-            seen.update(each.resolve() for each in (path, *table.layout.companions))
-    if path.resolve() not in seen:
-        dataset.skipped.append(path)
-    return parts
+class _Reader:
+    def __init__(self, options: ReadOptions) -> None:
+        self.dataset, self._options = Dataset(), options
+        self._parts: list[Part] = []
+        # A short table may not show its order of day and month, where another of the same export does.
+        self._orders: dict[object, str] = {}
+        self._unsettled: list[Assembler] = []
+
+    def take(self, path: Path, data: bytes | None, files: list[Path]) -> bool:
+        """Whether the file is of a known format. Without `data`, it is on the disk."""
+        try:
+            with collector_paused():
+                is_known = self._take_streamed(path, data)
+                if is_known is None:
+                    is_known = self._take_whole(path, read_bytes(path) if data is None else data, files)
+        except MemoryError:
+            raise PgmsError(
+                f"{path}: there is not enough memory to read it; export a shorter period"
+            ) from None
+        self.dataset.skipped += [path] * (not is_known)
+        return is_known
+
+    def finish(self) -> list[Part]:
+        for assembler in self._unsettled:
+            self._parts += assembler.parts(self._orders.get(assembler.export))
+        return self._parts
+
+    def _take_streamed(self, path: Path, data: bytes | None) -> bool | None:
+        """None for a file that is to be read whole."""
+        if data is None and not path.is_file():
+            return None  # a pipe can be read only once
+        try:
+            file: IO[bytes] = path.open("rb") if data is None else io.BytesIO(data)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from error
+        with file:
+            is_xml = apple_health.is_xml(file.read(4096))
+            file.seek(0)
+            with apple_health.opened(path, file) as text:
+                if text is None:
+                    return False if is_xml else None
+                part = apple_health.read(path, text, self.dataset.notes)
+        self._parts += [] if part.is_empty() else [part]
+        self.dataset.formats[apple_health.TITLE] += 1
+        return True
+
+    def _take_whole(self, path: Path, data: bytes, files: list[Path]) -> bool:
+        dataset, notes = self.dataset, self.dataset.notes
+        if journal.is_journal(path, data):
+            segments = journal.segments_with(path, files)
+            contents = [(each, data if each == path else read_bytes(each)) for each in segments]
+            dataset.formats["journal"] += 1
+            dataset.files.update(segment.resolve() for segment in segments)
+            self._parts += [
+                Part(each, path, each.person) for each in journal.read(contents, self._options, notes.faults)
+            ]
+            return True
+        read_members, other_members = [], []
+        for inner_path, inner in members(path, data):
+            for table in tables(inner_path, inner, self._options, notes):
+                self._assemble(Assembler(table, self._options, notes))
+                dataset.formats[table.layout.title] += 1
+                dataset.files.update(each.resolve() for each in table.layout.companions)
+                read_members.append(inner_path)
+            other_members += [inner_path] * (inner_path not in read_members)
+        dataset.skipped += other_members if read_members else []
+        return bool(read_members)
+
+    def _assemble(self, assembler: Assembler) -> None:
+        try:
+            self._parts += assembler.parts(None)
+        except UnsettledDates:
+            self._unsettled.append(assembler)
+        if assembler.date_order:
+            self._orders[assembler.export] = assembler.date_order

@@ -5,11 +5,14 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import cycle
 
 import numpy as np
 
-from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
+from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL, MGDL_PER_MMOLL
+from pgms_device.model.context import FOODS
 from pgms_edge.errors import InputError
+from pgms_edge.text import printable
 
 from ..recording import (
     CHANNEL,
@@ -26,9 +29,9 @@ from ..recording import (
 )
 from . import dates
 from .cells import parse_glucose, parse_number, parse_time, text_of
-from .join import Part, without_echoes
-from .table import Notes, ReadOptions, Row, Table
-from .timing import steady_times
+from .join import Part, without_echoes, without_repeats
+from .table import SENSOR_INTERVAL_S, Notes, ReadOptions, Row, Table
+from .timing import Timing, steady_times
 
 # A sensor may overshoot a meter's range. Under 20, sensors send status codes.
 _LIMITS_MGDL = {"sensor": (METER_MIN_MGDL, 1000), "reference": (METER_MIN_MGDL, METER_MAX_MGDL)}
@@ -36,7 +39,11 @@ _LIMITS_MGDL["estimate"] = _LIMITS_MGDL["sensor"]
 _LARGEST_MMOLL = 34
 _SAMPLED_ROWS = 1000
 _DIGITS = tuple("0123456789")
-_SENSOR_INTERVAL_S = 1800
+# Some pumps write these for LO and HI.
+_CODES_MMOLL = (0.1, 111.1)
+# An unknown word among readings beyond these is LO or HI.
+_NEAR_BOUNDS_MGDL = (70, 300)
+_LEAST_ROWS = 6
 _DIARY_LIMITS = {"calories": 10000, "bolus": 100, "basal": 300, "basal_rate": 50}
 _DIARY_LIMIT = 1000
 _SHORTEST_PRIVATE = 3
@@ -50,15 +57,20 @@ class _Rows:
 
 
 class Assembler:
-    """Reads one table."""
+    """Reads one table. Tables of one `export` share their order of day and month."""
 
     def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
         self._table, self._layout, self._options, self._notes = table, table.layout, options, notes
         self._passed: Counter[str] = Counter()
         self._faults: list[str] = []
+        self._parsed = list(self._rows())
+        self.export = table.path if table.layout.headings else table.layout.title
+        self.date_order = options.date_order or table.layout.date_order
 
-    def parts(self) -> list[Part]:
-        table, groups = self._table, self._groups()
+    def parts(self, date_order: str | None) -> list[Part]:
+        """Raises `UnsettledDates` if it needs a `date_order`, and may then be called again."""
+        table, groups = self._table, self._groups(date_order)
+        self._notes.remarks += [f"{table.path}: {remark}" for remark in self._layout.remarks]
         unnamed = [rows for (person, _), rows in groups.items() if not person]
         if unnamed and len(unnamed) < len(groups):
             raise InputError(f"{table.place(unnamed[0].numbers[0])}: person is empty; other rows name one")
@@ -80,14 +92,14 @@ class Assembler:
     def _leave_out(self, number: int, why: str) -> None:
         self._faults.append(f"{self._table.place(number)}: {why}; left out")
 
-    def _groups(self) -> dict[tuple[str, str], _Rows]:
-        rows = list(self._rows())
+    def _groups(self, date_order: str | None) -> dict[tuple[str, str], _Rows]:
+        rows = self._parsed
         self._refuse_split_decimals(rows)
         timed = self._layout.timed and any(row.time != "" for _, row in rows)
         self._layout.timed = timed or not any(
             (row.sensor != "" or row.numbers) and row.reference != "" for _, row in rows
         )
-        order = self._options.date_order or self._layout.date_order or dates.order_of(self._table, rows)
+        order = self.date_order = self.date_order or date_order or dates.order_of(self._table, rows)
         groups: dict[tuple[str, str], _Rows] = {}
         for number, row in rows:
             try:
@@ -137,8 +149,9 @@ class Assembler:
             raise InputError(f"{place}: some times have a UTC offset and some have none")
         numbers, rows, layout = np.array(group.numbers), group.rows, self._layout
         spare = np.array([row.spare for row in rows])
-        sensor = self._glucose("sensor", numbers, [row.sensor for row in rows])
-        sticks = self._glucose("reference", numbers, [row.reference for row in rows])
+        scales = np.array([row.to_mgdl or np.nan for row in rows])
+        sensor = self._glucose("sensor", numbers, [row.sensor for row in rows], scales)
+        sticks = self._glucose("reference", numbers, [row.reference for row in rows], scales)
         if spare.any() and (stored := np.flatnonzero(~np.isnan(sensor) & ~spare).tolist()):
             last = max(group.moments[at] for at in stored)  # a scan after that is the only news
             repeats = ~np.isnan(sensor) & spare & np.array([moment <= last for moment in group.moments])
@@ -150,11 +163,14 @@ class Assembler:
         named = self._named(numbers, rows)
         channels = {name: values for name, values in named.items() if name.startswith(CHANNEL)}
         is_reading = np.asarray(~np.isnan(np.column_stack(list(channels.values()) or [sensor])).all(axis=1))
-        time_s, clock = steady_times(
-            group.moments, is_reading, sensor, self._options.zone if layout.timed else None
-        )
+        timing = steady_times(group.moments, is_reading, sensor, self._options.zone if layout.timed else None)
+        time_s, clock = timing.time_s, timing.clock
+        self._note_clock(timing, numbers, sticks)
+        sticks[timing.ambiguous] = np.nan
+        if layout.headings:
+            named = self._with_true_diary(named, time_s)
         apart_s = np.diff(np.unique(time_s[~np.isnan(sensor)]), prepend=-np.inf)
-        if layout.either_kind and len(apart_s) and np.median(apart_s) > _SENSOR_INTERVAL_S:
+        if layout.either_kind and len(apart_s) and np.median(apart_s) > SENSOR_INTERVAL_S:
             remark = f"{self._table.path}: its values are hours apart, so taken as finger-sticks"
             self._notes.remarks += [remark] * (remark not in self._notes.remarks)
             sensor, sticks = sticks, sensor
@@ -164,12 +180,14 @@ class Assembler:
             self._series("reference", numbers, time_s, np.where(own, sticks, np.nan))
             for own in (~spare, spare)
         )
-        stem, (person, name) = self._stem(), labels
+        tests = plain.joined(without_echoes(spares, plain))
+        self._passed["repeats of one finger-stick"] += len(tests) - len(tests := without_repeats(tests))
+        stem, person, name = map(printable, (self._stem(), *labels))
         recording = Recording(
             name or (stem if not person or person in stem else f"{stem}/{person}"),
             person,
             Series(wide.time_s, np.full(len(wide), np.nan)) if len(wide) else readings,
-            plain.joined(without_echoes(spares, plain)),
+            tests,
             clock,
             layout.ceiling_mgdl(readings.mgdl),
             person_stated=bool(person),
@@ -183,13 +201,58 @@ class Assembler:
             proportional=self._options.raw and SIGNAL in channels,
             estimates=self._estimates(numbers, time_s, rows),
         )
-        return Part(recording, self._table.path, stem, _changes_s(time_s, rows), layout.headings)
+        suspect_s = time_s[[row.suspect or layout.may_copy_sensor for row in rows]]
+        part = Part(recording, self._table.path, stem, _changes_s(time_s, rows), layout.headings, suspect_s)
+        part.named_glucose = layout.named_glucose
+        if layout.one_series:  # the first title row names the person
+            part.series = layout.title, self._table.path.parent, *map(text_of, self._table.preamble[:1])
+        return part
+
+    def _note_clock(self, timing: Timing, numbers: Ints, sticks: Floats) -> None:
+        for row, back_s in timing.put_back:
+            note = (
+                f"the clock goes back {back_s / 3600:g} h here; the readings are kept in the order of "
+                "their rows"
+            )
+            self._notes.remarks.append(f"{self._table.place(numbers[row])}: {note}")
+        for number in numbers[timing.ambiguous & ~np.isnan(sticks)]:
+            self._leave_out(number, "a finger-stick at a time that the clock showed twice")
+        if timing.skipped.any():
+            self._notes.faults.append(
+                f"{self._table.place(numbers[timing.skipped][0])}: {timing.skipped.sum()} times "
+                "do not exist in "
+                f"{self._options.zone}, whose clocks go forward then; they are taken as winter "
+                "time. Is --tz right?"
+            )
+
+    def _with_true_diary(self, named: dict[str, Floats], time_s: Ints) -> dict[str, Floats]:
+        """In an unknown table, a row of zeros is no entry, and food on nearly every reading is no meal."""
+        for name in [name for name in named if name in FOODS]:
+            eaten_s = np.unique(time_s[named[name] > 0])
+            if (
+                len(eaten_s) >= max(_LEAST_ROWS, len(time_s) / 2)
+                and np.median(np.diff(eaten_s)) <= SENSOR_INTERVAL_S / 2
+            ):
+                other = name + ("_spent" if name == "calories" else "_on_board")
+                named = {other if each == name else each: values for each, values in named.items()}
+                remark = (
+                    f"{self._table.path}: {name} stand on most rows, so they are no meals; kept as "
+                    f"the context {other}"
+                )
+                self._notes.remarks += [remark] * (remark not in self._notes.remarks)
+        amounts = [values for name, values in named.items() if name in DIARY and name != "basal_rate"]
+        for values in amounts:
+            values[~(np.column_stack(amounts) > 0).any(axis=1)] = np.nan
+        return named
 
     def _estimates(self, numbers: Ints, time_s: Ints, rows: list[Row]) -> Series:
         if not self._layout.has_estimates:
             return Series()
         return self._series(
-            "estimate", numbers, time_s, self._glucose("estimate", numbers, [row.estimate for row in rows])
+            "estimate",
+            numbers,
+            time_s,
+            self._glucose("estimate", numbers, [row.estimate for row in rows], np.full(len(rows), np.nan)),
         )
 
     def _stem(self) -> str:
@@ -198,11 +261,14 @@ class Assembler:
         cells = [*layout.private, *(self._table.preamble if layout.private else ())]
         words = {word for cell in cells for word in re.findall(r"[^\W_]+", text_of(cell))}
         pattern = "|".join(sorted((w for w in words if len(w) >= _SHORTEST_PRIVATE), key=len, reverse=True))
-        return layout.title.lower().replace(" ", "-") if pattern and re.search(pattern, stem, re.I) else stem
+        is_private = layout.is_named_by_title or (pattern and re.search(pattern, stem, re.I))
+        return layout.title.lower().replace(" ", "-") if is_private else stem
 
-    def _glucose(self, column: str, numbers: Ints, cells: list[object]) -> Floats:
+    def _glucose(self, column: str, numbers: Ints, cells: list[object], scales: Floats) -> Floats:
+        """In mg/dL. `scales` has the factor for each row that states its own unit."""
         values = np.full(len(cells), np.nan)
         known: dict[object, float] = {}
+        unknown: dict[object, tuple[ValueError, list[int]]] = {}
         for at, cell in enumerate(cells):
             if cell != "":
                 try:
@@ -210,19 +276,39 @@ class Assembler:
                         known[cell] = parse_glucose(cell)
                     values[at] = known[cell]
                 except ValueError as error:
-                    self._leave_out(numbers[at], f"{column} {error}")
-        return self._possible(column, numbers, values)
-
-    def _possible(self, column: str, numbers: Ints, values: Floats) -> Floats:
-        layout, (least, most) = self._layout, _LIMITS_MGDL[column]
-        stated = layout.to_mgdl[column == "reference"] or self._options.to_mgdl
-        mgdl, finite = values * (stated or 1), np.isfinite(values)
-        small = finite & (mgdl > 1) & (mgdl < _LARGEST_MMOLL)
-        if not stated and small.sum() >= 3 and small.sum() > 0.9 * finite.sum() and mgdl[small].min() < least:
-            raise InputError(
-                f"{self._table.place(numbers[small][0])}: {column} values such as {mgdl[small][0]:g} "
-                "look like mmol/L, and the heading gives no unit; give --file-units mmol/L"
+                    unknown.setdefault(cell, (error, []))[1].append(at)
+        stated = self._layout.to_mgdl[column == "reference"] or self._options.to_mgdl or np.nan
+        scales = np.where(np.isnan(scales), stated, scales)
+        self._refuse_unlabelled_mmol(column, numbers, np.where(np.isnan(scales), values, np.nan))
+        mgdl = values * np.nan_to_num(scales, nan=1)
+        for code_mgdl, bound in zip(
+            (*self._layout.codes_mgdl, *np.multiply(_CODES_MMOLL, MGDL_PER_MMOLL)), cycle((LO, HI))
+        ):
+            mgdl[mgdl == code_mgdl] = bound
+        for cell, (fault, rows) in unknown.items():
+            is_word = (
+                self._layout.words_are_bounds
+                and column == "sensor"
+                and text_of(cell).replace(" ", "").isalpha()
             )
+            mgdl[rows] = _bound_meant(mgdl, rows) if is_word else np.nan
+            for at in rows if np.isnan(mgdl[rows[0]]) else ():
+                self._leave_out(numbers[at], f"{column} {fault}")
+        return self._possible(column, numbers, mgdl)
+
+    def _refuse_unlabelled_mmol(self, column: str, numbers: Ints, values: Floats) -> None:
+        """Values of 20 to 33 could be a deep low in mg/dL, or a great high in mmol/L."""
+        finite = np.isfinite(values)
+        small = finite & (values > 1) & (values < _LARGEST_MMOLL)
+        if small.sum() >= (3 if column == "reference" else 1) and small.sum() > 0.9 * finite.sum():
+            raise InputError(
+                f"{self._table.place(numbers[small][0])}: {column} values such as {values[small][0]:g} "
+                "look like mmol/L, and the heading gives no unit. If they are, give --file-units "
+                "mmol/L; if not, mg/dL"
+            )
+
+    def _possible(self, column: str, numbers: Ints, mgdl: Floats) -> Floats:
+        layout, (least, most) = self._layout, _LIMITS_MGDL[column]
         if column == "reference":
             mgdl = np.select(
                 [(mgdl > 0) & (mgdl <= layout.meter_mgdl[0]), mgdl >= layout.meter_mgdl[1]], [LO, HI], mgdl
@@ -273,6 +359,17 @@ class Assembler:
         for row in rows[dropped & ~same_value]:
             self._leave_out(numbers[row], f"{column} {mgdl[row]:g} has the time of a lower one")
         return Series(time_s[rows[~dropped]], mgdl[rows[~dropped]])
+
+
+def _bound_meant(mgdl: Floats, rows: list[int]) -> float:
+    """What a word in any language means, by the readings on either side of it. NaN if they do not tell."""
+    numbers = np.flatnonzero(np.isfinite(mgdl))
+    if not len(numbers):
+        return np.nan
+    beside_mgdl = np.median(
+        mgdl[numbers[np.clip(np.searchsorted(numbers, rows) - [[1], [0]], 0, len(numbers) - 1)]]
+    )
+    return LO if beside_mgdl < _NEAR_BOUNDS_MGDL[0] else HI if beside_mgdl > _NEAR_BOUNDS_MGDL[1] else np.nan
 
 
 def _changes_s(time_s: Ints, rows: list[Row]) -> list[int]:

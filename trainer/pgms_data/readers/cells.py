@@ -4,11 +4,20 @@ import re
 import unicodedata
 from datetime import UTC, date, datetime, time, timedelta
 
-from pgms_device.glucose import HI, LO
+from pgms_device.glucose import HI, LO, MGDL_PER_MMOLL
 
-_WORDS = dict.fromkeys(("lo", "low", "niedrig", "bas", "bajo", "laag", "basso", "låg", "lav"), LO)
-_WORDS |= dict.fromkeys(("hi", "high", "hoch", "élevé", "haut", "alto", "hoog", "hög", "høj"), HI)
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"}
+UNIT = re.compile(r"[\s_(\[]*(?:(?P<mmol>mmol[\s/_]*l?)|mg[\s/_]*dl)[\s)\]]*$")
+
+_LOWS = (
+    "lo low niedrig tief bas basse faible bajo baja laag basso bassa låg lågt lav lavt matala baixo "
+    "baixa niski"
+)
+_HIGHS = "hi high hoch élevé élevée haut haute alto alta hoog hög högt høj højt høy høyt korkea wysoki"
+_WORDS = dict.fromkeys(_LOWS.split(), LO) | dict.fromkeys(_HIGHS.split(), HI)
+# `pgms.correct` gives LO and HI as the infinities, which pandas writes like this.
+_WORDS |= {"-inf": LO, "inf": HI}
+_BOUND = re.compile(r"(?:(?P<low><|≤|below|under)|>|≥|above|over) ?=? ?[\d.,]+")
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", "-", "--"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _CLOCK = (
     r"[t\s,]+(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?"
@@ -16,10 +25,18 @@ _CLOCK = (
 )
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.:](?P<a>\d\d?)[-/.:](?P<b>\d\d?)" + _CLOCK)
 _YEAR_LAST = re.compile(r"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<year>\d{4}|\d\d)" + _CLOCK)
-_MONTH_NAMED = re.compile(r"(\d\d?)[ -](jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -](\d{4})")
-_MONTHS = "janfebmaraprmayjunjulaugsepoctnovdec"
+# The first letters of each month's name, in English and the languages of western Europe.
+_MONTHS = (
+    "jan|ene|gen f[eé][bv] m[aä]r|mrt|mrz apr|avr|abr ma[yijg]|mei jun|juin|giu jul|juil|lug "
+    "a[uo][gû]|ago se[pt] o[ckut]t nov d[eéi][cz]"
+)
+_MONTH_NAMED = re.compile(r"(\d\d?)(?:\.? |[-/])([^\W\d]{3,10})\.?,?[ /-](\d{4}|\d\d(?=\s))")
+_DATE_START = re.compile(
+    r"\d{1,4}[-/.:]\d\d?[-/.]\d|\d\d?(\.? |[-/])[^\W\d]{3,10}\.?,?[ /-]\d\d|[^\W\d]{3,10}\.? \d\d?,? \d{4}"
+)
+_MIDNIGHT = re.compile(r"[T ]+(0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$", re.IGNORECASE)
 _DATE_LAST = re.compile(r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](\d{4}|\d\d)\b")
-_MONTH_FIRST = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? (\d\d?),? (\d{4})")
+_MONTH_FIRST = re.compile(r"([^\W\d]{3,10})\.? (\d\d?),? (\d{4})")
 _YEARS = range(1950, 2200)
 _LAST_SHORT_YEAR = 68
 # A time as a bare number: a spreadsheet's days from 1954 on, or Unix seconds or milliseconds from 2001 on.
@@ -56,18 +73,36 @@ def parse_number(cell: object, or_else: str = "") -> float:
 def parse_glucose(cell: object) -> float:
     """A number in the file's unit, LO or HI; NaN for an empty cell."""
     text = text_of(cell).lower()
-    if text[:1] in ("<", ">") and _NUMBER.fullmatch(text[1:].strip()):
-        return LO if text[0] == "<" else HI
+    if not text[:1].isdigit() and (bound := _BOUND.fullmatch(UNIT.sub("", text))):
+        return LO if bound["low"] else HI
     return _WORDS[text] if text in _WORDS else parse_number(cell, ", LO or HI")
+
+
+def unit_scale(cell: object) -> float | None:
+    """The factor to mg/dL, for a heading or a cell that ends in a unit of glucose."""
+    unit = UNIT.search(text_of(cell).lower()) if cell != "" else None
+    return None if unit is None else MGDL_PER_MMOLL if unit["mmol"] else 1.0
+
+
+def is_date(cell: object) -> bool:
+    """Whether it begins as a date does."""
+    return isinstance(cell, date) or bool(_DATE_START.match(text_of(cell)))
 
 
 def joined_time(day: object, clock: object) -> str:
     """One cell from a date's and a time's. A workbook gives either as a whole date and time."""
     if isinstance(clock, datetime) and clock.year not in _YEARS:
         clock = clock.time()
-    if _YEAR_FIRST.match(text_of(clock).lower()):
-        return text_of(clock)
-    return f"{text_of(day.date() if isinstance(day, datetime) else day)} {text_of(clock)}".strip()
+    day_text, clock_text = text_of(day.date() if isinstance(day, datetime) else day), text_of(clock)
+    if len(clock_text) > len("12:00:00 PM") and (
+        _YEAR_FIRST.match(clock_text.lower()) or _YEAR_LAST.match(clock_text.lower())
+    ):
+        if not clock_text.startswith(("1899", "1900")):
+            return clock_text
+        clock_text = clock_text[len("1900-01-01 ") :]  # a time of day, as a spreadsheet keeps it
+    if clock_text and len(day_text) > len("2024-03-15"):
+        day_text = _MIDNIGHT.sub("", day_text)
+    return f"{day_text} {clock_text}".strip()
 
 
 def order_shown_by(cell: object) -> str | None:
@@ -99,6 +134,13 @@ def parse_time(cell: object, order: str | None) -> datetime:
     return moment
 
 
+def _in_numbers(named: re.Match[str]) -> str:
+    day, name, year = named.groups()
+    months = [number for number, start in enumerate(_MONTHS.split(), 1) if re.match(start, name)]
+    century = "" if len(year) > 2 else "20" if int(year) <= _LAST_SHORT_YEAR else "19"
+    return f"{century}{year}-{months[0]}-{day}" if months else named[0]
+
+
 def _time_from_text(text: str, order: str | None) -> datetime:
     if _NUMBER.fullmatch(text):
         count = float(text.replace(",", "."))
@@ -112,10 +154,7 @@ def _time_from_text(text: str, order: str | None) -> datetime:
             pass
     text = text.lower()
     if not text[:5].replace("/", "").replace("-", "").replace(".", "").isdigit():
-        text = _MONTH_NAMED.sub(
-            lambda date: f"{date[3]}-{_MONTHS.index(date[2]) // 3 + 1}-{date[1]}",
-            _MONTH_FIRST.sub(r"\2 \1 \3", text),
-        )
+        text = _MONTH_NAMED.sub(_in_numbers, _MONTH_FIRST.sub(r"\2 \1 \3", text))
     match = _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text)
     if match is None:
         raise ValueError(text)

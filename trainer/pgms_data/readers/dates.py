@@ -1,5 +1,6 @@
 """Settles, once for a file, whether its dates have the day or the month first."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
@@ -11,7 +12,12 @@ from .cells import order_shown_by, parse_time, quoted, text_of
 from .table import Row, Table
 
 _ORDERS = ("dmy", "mdy")
+_DATE = re.compile(r"(?<![\d./-])\d\d?[-/.]\d\d?[-/.]\d{2,4}")
 _OVERNIGHT = timedelta(hours=1)
+
+
+class UnsettledDates(InputError):
+    """The table alone does not show its order of day and month."""
 
 
 def order_of(table: Table, rows: Sequence[tuple[int, Row]]) -> str | None:
@@ -22,14 +28,15 @@ def order_of(table: Table, rows: Sequence[tuple[int, Row]]) -> str | None:
     }
     settled = [order for order in _ORDERS if order in first]
     if not settled and "either" in first:
-        settled = [order for order in _ORDERS if order in map(order_shown_by, table.preamble)]
+        titled = [date for cell in table.preamble for date in _DATE.findall(text_of(cell))]
+        settled = [order for order in _ORDERS if order in map(order_shown_by, titled)]
         settled = settled or [order for order in _ORDERS if _runs_through_midnight(rows, order)]
     elif not settled:
         return None
     if len(settled) == 1:
         return settled[0]
     number, cell = first.get("mdy") or first["either"]
-    raise InputError(
+    raise UnsettledDates(
         f"{table.place(number)}: the file does not settle whether {quoted(cell)} has the day "
         "or the month first; give --date-order dmy or --date-order mdy"
     )

@@ -7,12 +7,15 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from python_calamine import CalamineWorkbook
 
 from pgms_edge.errors import InputError
+
+from .cells import text_of
 
 NumberedCells = tuple[int, list[object]]
 
@@ -23,12 +26,13 @@ HEADER_SEARCH_ROWS = 40
 
 _MOST_SHEET_CELLS = 100_000_000
 _MOST_MEMBERS = 1000
-_ZIP_MARK, _OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP_MARK, _OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_SUFFIXES = (".xls", ".xlsx")
 _DELIMITERS = ",;\t|"
 _CELL_NAME = re.compile(rb"""[<:]c [^>]*?r=["']([A-Z]+)(\d+)""")
+_UNNAMED, _INDEX = re.compile(r"(Unnamed: [\d.]+)?"), re.compile(r"\d{1,8}")
 _CHUNK_BYTES = 1 << 22
-_ZIP_FAULTS = (
+ZIP_FAULTS = (
     zipfile.BadZipFile,
     zlib.error,
     EOFError,
@@ -41,10 +45,11 @@ _ZIP_FAULTS = (
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to read a file. `rows` yields each row's number with its cells, once."""
+    """One way to read a file. `rows` yields each row's number with its cells, once. A sheet has a `name`."""
 
     row_word: str
     rows: Iterator[NumberedCells]
+    name: str = ""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -57,7 +62,7 @@ def read_bytes(path: Path) -> bytes:
 
 def members(path: Path, data: bytes) -> Iterator[tuple[Path, bytes]]:
     """The file itself, or each file in a zip that is no workbook. Nothing is unpacked to disk."""
-    if not data.startswith(_ZIP_MARK):
+    if not data.startswith(ZIP_MARK):
         yield path, data
         return
     try:
@@ -74,16 +79,16 @@ def members(path: Path, data: bytes) -> Iterator[tuple[Path, bytes]]:
             name = Path(entry.filename).name
             if not entry.is_dir() and not name.startswith("."):
                 inner = archive.read(entry)
-                if inner.startswith(_ZIP_MARK):
+                if inner.startswith(ZIP_MARK):
                     raise InputError(f"{path}: {name} is a zip or a workbook inside a zip; unpack it first")
                 yield path / name, inner
-    except _ZIP_FAULTS as error:
+    except ZIP_FAULTS as error:
         kind = "workbook" if path.suffix.lower() in _WORKBOOK_SUFFIXES else "zip"
         raise InputError(f"{path}: the {kind} is damaged, or has a password ({error})") from error
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP_MARK, _OLD_WORKBOOK_MARK))
+    return data.startswith((ZIP_MARK, _OLD_WORKBOOK_MARK))
 
 
 def text_grids(path: Path, text: str) -> Iterator[Grid]:
@@ -96,7 +101,7 @@ def text_grids(path: Path, text: str) -> Iterator[Grid]:
         raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} lines")
     for delimiter in _DELIMITERS:
         if delimiter in text[:65536]:
-            yield Grid("line", _text_rows(path, text, delimiter))
+            yield Grid("line", _without_index(_text_rows(path, text, delimiter)))
 
 
 def sheets(path: Path, data: bytes) -> Iterator[Grid]:
@@ -104,14 +109,30 @@ def sheets(path: Path, data: bytes) -> Iterator[Grid]:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         found = [workbook.get_sheet_by_name(name) for name in workbook.sheet_names]
         tables = [sheet.to_python(skip_empty_area=False) for sheet in found]
-    except (KeyboardInterrupt, SystemExit):
+    except (KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         if path.suffix.lower() in _WORKBOOK_SUFFIXES:
             raise InputError(f"{path}: the workbook is damaged ({error})") from error
         return
-    for table in tables:
-        yield Grid("row", ((number, list(cells)) for number, cells in enumerate(table, 1)))
+    for name, table in zip(workbook.sheet_names, tables, strict=True):
+        yield Grid(
+            "row", _without_index((number, list(cells)) for number, cells in enumerate(table, 1)), name
+        )
+
+
+def _without_index(rows: Iterator[NumberedCells]) -> Iterator[NumberedCells]:
+    """Each time that pandas or R saves a table, it puts the rows' numbers in front, under no heading."""
+    opening = list(islice(rows, 3))
+    count, cells = 0, [[text_of(cell) for cell in each] for _, each in opening if each]
+    while len(cells) > 1 and all(len(each) > count + 1 for each in cells):
+        if not (
+            _UNNAMED.fullmatch(cells[0][count]) and all(_INDEX.fullmatch(each[count]) for each in cells[1:])
+        ):
+            break
+        count += 1
+    rows = chain(opening, rows)
+    yield from ((number, each[count:]) for number, each in rows) if count else rows
 
 
 def _check_size(path: Path, size_bytes: int, how: str) -> None:

@@ -1,7 +1,7 @@
 """Merges the files of a meter, a strap or a diary into the sensor's, and splits that at sensor changes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -11,10 +11,14 @@ import numpy as np
 from pgms_edge.errors import InputError
 
 from ..recording import ALWAYS_S, Columns, Flags, Ints, Recording, Series
+from .headings import glucose_unit_of, names_something_else
 from .spot_tables import signal_names, with_signals
 from .table import Notes
 
 _ECHO_S, _ECHO_MGDL = 600, 1.0
+_SAME_TEST_S, _SAME_MGDL = 60, 0.5
+# A bolus calculator offers the latest reading, and its entry may be stamped to the minute.
+_COPIED_WITHIN_S = (-20 * 60, 60)
 _SAME_CHANGE_S = 3600
 # How far outside a sensor's time another file's rows still belong to it.
 _MARGIN_S = 86400
@@ -22,13 +26,19 @@ _MARGIN_S = 86400
 
 @dataclass
 class Part:
-    """What one file holds of one recording. `changes_s` is when a new sensor was started."""
+    """What one file holds of one recording. `changes_s` is when a new sensor was started.
+
+    Finger-sticks at `suspect_s` may be copies of a reading. Parts with the same `series` are one sensor's.
+    """
 
     recording: Recording
     path: Path
     stem: str
     changes_s: list[int] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
+    suspect_s: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    named_glucose: list[str] = field(default_factory=list)
+    series: tuple[object, ...] = ()
 
     def is_empty(self) -> bool:
         own = self.recording
@@ -47,11 +57,40 @@ def without_echoes(sticks: Series, known: Series) -> Series:
     return sticks.rows(np.array(new, dtype=bool))
 
 
+def without_repeats(sticks: Series) -> Series:
+    """Pumps log one test on several rows, seconds apart. The first row has the test's own time."""
+    order = np.lexsort((sticks.time_s, sticks.mgdl))
+    time_s, mgdl = sticks.time_s[order], sticks.mgdl[order]
+    is_repeat = np.zeros(len(sticks), dtype=bool)
+    is_repeat[order[1:]] = np.isclose(mgdl[1:], mgdl[:-1], rtol=0, atol=_SAME_MGDL) & (
+        np.abs(np.diff(time_s)) <= _SAME_TEST_S
+    )
+    return sticks.rows(~is_repeat)
+
+
+def _without_copies(part: Part, sticks: Series, suspect_s: Ints, readings: Series, notes: Notes) -> Series:
+    """A sensor that is calibrated against its own value would seem perfect, and learn nothing."""
+    is_copy = np.zeros(len(sticks), dtype=bool)
+    for at in np.flatnonzero(np.isin(sticks.time_s, suspect_s)):
+        start, end = np.searchsorted(readings.time_s, sticks.time_s[at] + np.array(_COPIED_WITHIN_S))
+        is_copy[at] = np.isclose(readings.mgdl[start:end], sticks.mgdl[at], rtol=0, atol=_SAME_MGDL).any()
+    why = "finger-sticks that equal a recent reading, and may be copies from a bolus calculator"
+    notes.passed_over(part.path, Counter({why: int(is_copy.sum())}))
+    return sticks.rows(~is_copy)
+
+
 def join(parts: list[Part], notes: Notes) -> list[Recording]:
     """With no sensor readings at all, the parts come back as they are."""
     if not any(len(part.recording.sensor) for part in parts):
         parts = _with_signals(parts, notes)
-    hosts = _distinct([part for part in parts if len(part.recording.sensor)], notes)
+    _point_out_glucose(parts, notes)
+    hosts = _distinct(_as_series([part for part in parts if len(part.recording.sensor)]), notes)
+    for host in hosts:
+        own = host.recording
+        if len(host.suspect_s) and len(own.sticks):
+            host.recording = replace(
+                own, sticks=_without_copies(host, own.sticks, host.suspect_s, own.sensor, notes)
+            )
     sides = [part for part in parts if not len(part.recording.sensor)]
     if not hosts:
         return [part.recording for part in _distinct(sides, notes)]
@@ -74,6 +113,57 @@ def _with_signals(parts: list[Part], notes: Notes) -> list[Part]:
         remark = f"{part.path}: took {signals} as the sensor's raw signal, and {stick!r} as the finger-stick"
         notes.remarks += [remark] * (remark not in notes.remarks)
     return parts
+
+
+def _point_out_glucose(parts: list[Part], notes: Notes) -> None:
+    """A column that may be glucose never becomes context in silence."""
+    has_glucose = any(len(part.recording.sensor) or len(part.recording.sticks) for part in parts)
+    for part in parts:
+        context, taken = part.recording.context, part.headings
+        for name in (name for name in context.names if name in taken):
+            is_likely = not names_something_else(name) and glucose_unit_of(context.column(name))
+            if name in part.named_glucose or is_likely:
+                note = (
+                    f"{part.path}: the column {taken[name]!r} looks like glucose, and is not read as such. "
+                    f'If it is, add --column "sensor={taken[name]}" for readings, '
+                    f'or --column "reference={taken[name]}" for finger-sticks'
+                )
+                if not has_glucose:
+                    raise InputError(note)
+                notes.faults += [note] * (note not in notes.faults)
+
+
+def _as_series(parts: list[Part]) -> list[Part]:
+    """Some exports cut one sensor's readings into several files or tables."""
+    kept: dict[object, Part] = {}
+    for part in sorted(parts, key=lambda part: int(part.recording.sensor.time_s[0]) if part.series else 0):
+        first = kept.setdefault(part.series or id(part), part)
+        if first is not part:
+            one, other = first.recording, part.recording
+            # Where the clock went back in the earlier file, its steady time has run on.
+            shift_s = 0 if one.clock.zoned else other.clock.offsets[0][1] - one.clock.offsets[-1][1]
+            other = _moved(other, lambda time_s, by=shift_s: time_s + by)
+            new = other.sensor.rows(~np.isin(other.sensor.time_s, one.sensor.time_s))
+            offsets = sorted(
+                [*one.clock.offsets, *((at + shift_s, add - shift_s) for at, add in other.clock.offsets)]
+            )
+            first.suspect_s = np.concatenate([first.suspect_s, part.suspect_s + shift_s])
+            first.recording = replace(
+                one,
+                sensor=one.sensor.joined(new),
+                sticks=without_repeats(one.sticks.joined(other.sticks)),
+                diary=_joined(one.diary, other.diary),
+                clock=replace(one.clock, offsets=tuple(offsets)),
+                ceiling_mgdl=max(one.ceiling_mgdl, other.ceiling_mgdl),
+            )
+    return [part for part in parts if kept[part.series or id(part)] is part]
+
+
+def _moved(recording: Recording, move: Callable[..., Ints]) -> Recording:
+    parts = {name: getattr(recording, name) for name in ("sensor", "sticks", "context", "diary")}
+    return replace(
+        recording, **{name: replace(part, time_s=move(part.time_s)) for name, part in parts.items()}
+    )
 
 
 def _distinct(parts: list[Part], notes: Notes) -> list[Part]:
@@ -109,7 +199,8 @@ def _hosts_of(side: Part, hosts: list[Part]) -> list[Part]:
     person = side.recording.person
     if side.recording.person_stated and any(host.recording.person_stated for host in hosts):
         return [host for host in hosts if host.recording.person == person]
-    near = [host for host in hosts if host.path.parent == side.path.parent] or hosts
+    near = [host for host in hosts if host.path == side.path]
+    near = near or [host for host in hosts if host.path.parent == side.path.parent] or hosts
     if len({host.recording.person for host in near}) > 1:
         times_s = np.concatenate(
             [side.recording.sticks.time_s, side.recording.context.time_s, side.recording.diary.time_s]
@@ -147,17 +238,24 @@ def _attach(side: Part, hosts: list[Part], notes: Notes) -> None:
         def moved(time_s: Ints, into: Recording = into) -> Ints:
             return time_s if into.clock.zoned else into.clock.steady_s(own.clock.local_s(time_s))
 
-        parts = {name: getattr(own, name) for name in ("sticks", "context", "diary")}
-        shifted = replace(
-            own, **{name: replace(part, time_s=moved(part.time_s)) for name, part in parts.items()}
-        )
+        shifted = _moved(own, moved)
+        if (
+            not into.clock.zoned
+            and (twice := into.clock.is_repeated(own.clock.local_s(own.sticks.time_s))).any()
+        ):
+            shifted, used = replace(shifted, sticks=shifted.sticks.rows(~twice)), used + int(twice.sum())
+            notes.passed_over(
+                side.path,
+                Counter({"finger-sticks at a time that the sensor's clock showed twice": int(twice.sum())}),
+            )
         first_s, last_s = into.sensor.time_s[[0, -1]].tolist()
         share = shifted.between(max(from_s, first_s - _MARGIN_S), min(until_s, last_s + _MARGIN_S))
         used += len(share.sticks) + len(share.context) + len(share.diary)
+        sticks = _without_copies(side, share.sticks, moved(side.suspect_s), into.sensor, notes)
         host.changes_s = sorted(host.changes_s + moved(np.array(side.changes_s, dtype=np.int64)).tolist())
         host.recording = replace(
             into,
-            sticks=into.sticks.joined(without_echoes(share.sticks, into.sticks)),
+            sticks=into.sticks.joined(without_echoes(sticks, into.sticks)),
             context=_joined(into.context, share.context),
             diary=_joined(into.diary, share.diary),
             synthetic=into.synthetic or own.synthetic,

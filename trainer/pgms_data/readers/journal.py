@@ -18,9 +18,9 @@ from pgms_device.settings import LIMITS
 from pgms_device.storage.journal import SUFFIX
 from pgms_edge.encoding import decode
 from pgms_edge.errors import InputError
+from pgms_edge.text import printable
 
 from ..recording import Columns, Ints, Journalled, Recording, Series, WallClock, numbered_channels
-from .grid import read_bytes
 from .table import ReadOptions
 
 _LINE = re.compile(r'^[0-9a-f]{8} \["', re.MULTILINE)
@@ -67,7 +67,7 @@ class _Run:
     diary: list[tuple[int, dict[str, float]]] = field(default_factory=list)
 
 
-def read(segments: list[Path], options: ReadOptions, notes: list[str]) -> list[Recording]:
+def read(segments: list[tuple[Path, bytes]], options: ReadOptions, notes: list[str]) -> list[Recording]:
     """Raw channels count if they are asked for, if the device ran on them, or if there is nothing else."""
     lines, zone = list(_lines(segments)), options.zone
     raw = options.raw or not any(b'["reading"' in line for _, line in lines)
@@ -81,11 +81,11 @@ def read(segments: list[Path], options: ReadOptions, notes: list[str]) -> list[R
                 splitter.take(record, place)
         except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
             raise InputError(f"{place}: not a record that this PGMS can read ({error})") from error
-    first = segments[0].absolute()
-    name = first.parent.name if _SEGMENT.fullmatch(first.name) else first.stem
+    first = segments[0][0].absolute()
+    name = printable(first.parent.name if _SEGMENT.fullmatch(first.name) else first.stem)
     runs = [run for run in splitter.runs if run.readings]
     if not runs:
-        raise InputError(f"{segments[0]}: the journal holds no sensor readings")
+        raise InputError(f"{segments[0][0]}: the journal holds no sensor readings")
     return [
         _recording(
             run,
@@ -99,9 +99,9 @@ def read(segments: list[Path], options: ReadOptions, notes: list[str]) -> list[R
     ]
 
 
-def _lines(segments: list[Path]) -> Iterator[tuple[str, bytes]]:
-    for path in segments:
-        for number, line in enumerate(re.split("\r\n|\r|\n", decode(read_bytes(path))), 1):
+def _lines(segments: list[tuple[Path, bytes]]) -> Iterator[tuple[str, bytes]]:
+    for path, data in segments:
+        for number, line in enumerate(re.split("\r\n|\r|\n", decode(data)), 1):
             if line.strip():
                 yield f"{path}, line {number}", line.strip().encode()
 

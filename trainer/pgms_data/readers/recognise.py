@@ -1,7 +1,9 @@
-"""Finds a file's format by its content."""
+"""Finds the tables in a file, and the format of each, by their content."""
 
+import re
+from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from pgms_edge.encoding import decode
@@ -10,78 +12,145 @@ from pgms_edge.errors import InputError
 from .cells import quoted, text_of
 from .formats import HEADED, json_exports
 from .grid import HEADER_SEARCH_ROWS, Grid, NumberedCells, is_workbook, sheets, text_grids
-from .table import Cells, Header, Layout, ReadOptions, Table
+from .headings import names_glucose
+from .table import Cells, Header, Layout, Notes, ReadOptions, Table
 
-SEE_FORMATS = "docs/reading.md lists the formats that PGMS reads"
-
-_SHOWN_COLUMNS = 8
 _TITLE_CELLS = 3
+_SAMPLED_ROWS = 200
+_TIME_WORD = re.compile("date|time|zeit|datum")
 
 
-def tables(path: Path, data: bytes, options: ReadOptions) -> Iterator[Table]:
-    """One for a text file, and one for each sheet of a workbook that has a known header."""
+def tables(path: Path, data: bytes, options: ReadOptions, notes: Notes) -> Iterator[Table]:
+    """Read each table's rows before asking for the next, since they share one stream."""
     if is_workbook(data):
-        yield from filter(None, (_headed(path, grid, options) for grid in sheets(path, data)))
+        unread: list[str] = []
+        found = False
+        for grid in sheets(path, data):
+            scanner = _Scanner(path, grid, options, notes)
+            yield from scanner.tables()
+            found |= scanner.found
+            unread += [grid.name] * (scanner.saw_glucose and not scanner.found)
+        notes.faults += [
+            f"{path}: the sheet {quoted(name)} seems to hold glucose, and is not read"
+            for name in unread
+            if found
+        ]
         return
     text = decode(data)
-    found = json_exports.table(path, text, options) or next(
-        filter(None, (_headed(path, grid, options) for grid in text_grids(path, text))), None
-    )
-    yield from [found] if found else []
+    if table := json_exports.table(path, text, options):
+        yield table
+        return
+    for grid in text_grids(path, text):
+        scanner = _Scanner(path, grid, options, notes)
+        yield from scanner.tables()
+        if scanner.found:
+            return
 
 
-def advice(path: Path, data: bytes) -> str:
-    """For a file of no known format: likely headings, and the option that names them."""
-    grids = sheets(path, data) if is_workbook(data) else text_grids(path, decode(data[:65536]))
-    rows = [[cell for cell in cells if text_of(cell)] for grid in grids for _, cells in _opening(grid.rows)]
-    widest = max(rows, key=len, default=[])
-    if len(widest) < 2 or not all(text_of(cell).isprintable() for cell in widest):
-        cause = "it is empty; " if not data.strip() else "it is not text; " * ("\0" in decode(data[:4096]))
-        return cause * (not is_workbook(data)) + SEE_FORMATS
-    time, sensor = (quoted(cell)[1:-1] for cell in widest[:2])
-    return (
-        f"its columns seem to be {', '.join(map(quoted, widest[:_SHOWN_COLUMNS]))}. Say which is which: "
-        f'--column "time={time}" --column "sensor={sensor}" (and reference=, for finger-sticks)'
-    )
+class _Scanner:
+    """Walks down one grid: title rows, a header, its rows, and perhaps further tables."""
 
+    def __init__(self, path: Path, grid: Grid, options: ReadOptions, notes: Notes) -> None:
+        self._path, self._grid, self._options, self._notes = path, grid, options, notes
+        self.found = self.saw_glucose = False
+        # Rows that have been looked at, and not used yet.
+        self._ahead: deque[NumberedCells] = deque()
+        self._fault: InputError | None = None
+        self._above: Cells = []
+        self._next: tuple[Layout | None, int, Cells] | None = None
 
-def _headed(path: Path, grid: Grid, options: ReadOptions) -> Table | None:
-    preamble: Cells = []
-    for number, cells in _opening(grid.rows):
-        header = Header(cells)
+    def tables(self) -> Iterator[Table]:
+        self._next = self._first_header()
+        self.found = self._next is not None
+        while self._next:
+            (layout, number, cells), self._next = self._next, None
+            body = self._body(cells, layout)
+            if layout is None:
+                self._pass_over(number, cells, sum(1 for _ in body))
+            else:
+                first = [] if layout.has_header else [(number, cells)]
+                yield Table(self._path, self._grid.row_word, layout, chain(first, body), self._above)
+
+    def _first_header(self) -> tuple[Layout, int, Cells] | None:
+        for number, cells in islice(self._rows(quietly=True), HEADER_SEARCH_ROWS):
+            layout = self._layout(number, cells)
+            # Any row with the word "glucose" could pass for the header of a builder's table, so it must lead.
+            is_loose = layout and not layout.timed and layout.headings and "sensor" not in layout.headings
+            if layout and not (is_loose and len(self._above) > _TITLE_CELLS):
+                return layout, number, cells
+            self._above += [cell for cell in cells if text_of(cell)]
+            self.saw_glucose |= _has_glucose_column(Header(cells))
+        return None
+
+    def _layout(self, number: int, cells: Cells) -> Layout | None:
+        if not any(map(text_of, cells)):
+            return None
         try:
-            layout = next(filter(None, (recognise(path, header, options) for recognise in HEADED)), None)
+            self._ahead.extend(islice(self._grid.rows, max(_SAMPLED_ROWS - len(self._ahead), 0)))
+        except InputError as error:
+            self._fault = error  # it counts only if this grid turns out to be the right one
+        header = Header(cells, self._above, [each for _, each in self._ahead], self._grid.name)
+        try:
+            return next(filter(None, (known(self._path, header, self._options) for known in HEADED)), None)
         except ValueError as error:
-            raise InputError(f"{path}, {grid.row_word} {number}: {error}") from error
-        # Any row with the word "glucose" could pass for the header of a builder's table, so it must lead.
-        is_loose = (
-            layout is not None and not layout.timed and layout.headings and "sensor" not in layout.headings
-        )
-        if layout is not None and not (is_loose and sum(map(bool, map(text_of, preamble))) > _TITLE_CELLS):
-            return Table(path, grid.row_word, layout, _body(grid.rows, cells, layout), preamble)
-        preamble += cells
-    return None
+            raise InputError(f"{self._path}, {self._grid.row_word} {number}: {error}") from error
+
+    def _rows(self, quietly: bool = False) -> Iterator[NumberedCells]:
+        try:
+            while row := (self._ahead.popleft() if self._ahead else next(self._grid.rows, None)):
+                yield row
+        except InputError as error:
+            self._fault = error
+        if self._fault and not quietly:
+            raise self._fault
+
+    def _body(self, header: Cells, layout: Layout | None) -> Iterator[tuple[int, object]]:
+        """The rows that hold something, up to the next table.
+
+        One that cannot be right comes as a ValueError.
+        """
+        titles, width = [text for cell in header if (text := text_of(cell))], len(header)
+        is_ragged, follows_gap = layout is None or layout.ragged, False
+        for number, cells in self._rows():
+            if not any(map(_begins_with_digit, cells)):
+                texts = [text.lstrip("\ufeff") for cell in cells if (text := text_of(cell))]
+                if not texts or (texts[0].startswith("#") and texts != titles and len(texts) < 4):
+                    follows_gap = True
+                    continue
+                if texts == titles:
+                    continue  # files joined end to end
+                if (
+                    len(texts) > 1
+                    and not (layout and layout.ragged)
+                    and self._begins_table(number, cells, follows_gap)
+                ):
+                    return
+            follows_gap = False
+            if len(cells) > width and not is_ragged and any(map(text_of, cells[width:])):
+                yield number, ValueError(f"{len(cells)} cells under {width} headings (an unquoted comma?)")
+            else:
+                yield number, cells
+
+    def _begins_table(self, number: int, cells: Cells, follows_gap: bool) -> bool:
+        layout = self._layout(number, cells)
+        if layout and layout.timed:
+            self._next = layout, number, cells
+        elif follows_gap and any(map(_TIME_WORD.search, Header(cells).keys)):
+            self._next = None, number, cells
+        return self._next is not None
+
+    def _pass_over(self, number: int, cells: Cells, rows: int) -> None:
+        headings = ", ".join(map(quoted, cells[:4]))
+        note = f"{self._path}, {self._grid.row_word} {number}: left out a table of {rows:,} rows ({headings})"
+        if rows and _has_glucose_column(Header(cells)):
+            self._notes.faults.append(note + ", which seems to hold glucose")
+        elif rows:
+            self._notes.remarks.append(note)
 
 
-def _opening(rows: Iterator[NumberedCells]) -> Iterator[NumberedCells]:
-    try:
-        yield from islice(rows, HEADER_SEARCH_ROWS)
-    except InputError:
-        return  # no table under this delimiter
+def _begins_with_digit(cell: object) -> bool:
+    return not isinstance(cell, str) or cell[:1].isdigit()
 
 
-def _body(rows: Iterator[NumberedCells], header: Cells, layout: Layout) -> Iterator[tuple[int, object]]:
-    """The rows that hold something. One that cannot be right comes as a ValueError."""
-    titles, width = [text_of(cell) for cell in header], len(header)
-    for number, cells in rows:
-        first = text_of(cells[0]) if cells else ""
-        if not first and not any(map(text_of, cells)):
-            continue
-        if layout.ragged:
-            yield number, cells
-        elif first.lstrip("\ufeff") == titles[0] and list(map(text_of, cells[1:])) == titles[1:]:
-            continue  # files joined end to end
-        elif len(cells) > width and any(map(text_of, cells[width:])):
-            yield number, ValueError(f"{len(cells)} cells under {width} headings (an unquoted comma?)")
-        else:
-            yield number, cells
+def _has_glucose_column(header: Header) -> bool:
+    return any(header.to_mgdl(at) and names_glucose(header, at) for at in range(len(header.keys)))

@@ -8,15 +8,20 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
-from pgms_device.glucose import HI, LO, MGDL_PER_MMOLL
+from pgms_device.glucose import HI, LO
 
 from ..recording import Floats
-from .cells import text_of
+from .cells import UNIT, text_of, unit_scale
 
 Cells = list[object]
 Getter = Callable[[Cells], object]
 
-_UNIT = re.compile(r"[\s_(\[]*(?:(?P<mmol>mmol[\s/_]*l?)|mg[\s/_]*dl)[\s)\]]*$")
+# Values further apart than this are finger-sticks.
+SENSOR_INTERVAL_S = 1800
+# The key of a heading that is only a unit of glucose.
+UNIT_ONLY = "_unit"
+# A placeholder: any word in `private` has the title rows searched for the person's name.
+TITLED = "-"
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,8 @@ class Row(NamedTuple):
     """`numbers` holds context, diary and channel cells by name. `labels` are the person and the recording.
 
     A `spare` reading counts only in a file with no others, and a spare finger-stick unless it repeats one.
-    A `transmitter` that was not heard from before means a new sensor.
+    A `transmitter` that was not heard from before means a new sensor. `to_mgdl` is for a row that states its
+    own unit. A `suspect` finger-stick may be a sensor value that was copied into a bolus calculator.
     """
 
     time: object
@@ -47,6 +53,8 @@ class Row(NamedTuple):
     new_sensor: bool = False
     transmitter: object = ""
     estimate: object = ""
+    to_mgdl: float | None = None
+    suspect: bool = False
 
 
 @dataclass
@@ -57,7 +65,13 @@ class Layout:
     beyond `pinned_mgdl`, or a finger-stick at or beyond `meter_mgdl`, is a bound and no measurement.
     A format that some sensors fill only up to `lesser_ceiling_mgdl` is pinned there if no reading passes it.
     `row` adds to `private` any words that name the person, and to `synthetic` the labels of such data.
-    `companions` are other files that it reads. A table of unknown make gives its `headings` by our names.
+    `companions` are other files that it reads. A table of unknown make gives its `headings` by our names,
+    those of its unused columns that are `named_glucose`, and `remarks` on what it guessed.
+
+    `codes_mgdl` are the numbers that stand for LO and HI. With `words_are_bounds`, any word in place of a
+    reading is one of those two. In a `ragged` table, rows may be of any width. With `may_copy_sensor`, every
+    finger-stick is suspect. An export that is `one_series` spreads one sensor over several tables. One that
+    `is_named_by_title` has the person's name in its file names.
     """
 
     title: str
@@ -72,6 +86,14 @@ class Layout:
     ragged: bool = False
     either_kind: bool = False
     has_estimates: bool = False
+    has_header: bool = True
+    codes_mgdl: tuple[float, ...] = ()
+    words_are_bounds: bool = False
+    may_copy_sensor: bool = False
+    one_series: bool = False
+    is_named_by_title: bool = False
+    named_glucose: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
     companions: set[Path] = field(default_factory=set)
     private: set[str] = field(default_factory=set)
@@ -113,11 +135,29 @@ class Notes:
 
 
 class Header:
-    """Column names without regard to letter case, spacing or a unit."""
+    """A row that may be a header. `above` are the cells of the title rows, and `below` the next rows.
 
-    def __init__(self, cells: Cells) -> None:
+    `titles` are in lower case, `names` also lack a unit, and `keys` are only letters and digits.
+    """
+
+    def __init__(
+        self, cells: Cells, above: Sequence[object] = (), below: Sequence[Cells] = (), sheet: str = ""
+    ) -> None:
+        self.above, self.below, self.sheet = above, below, sheet
         self.titles = [" ".join(text_of(cell).lower().split()) for cell in cells]
-        self.names = [_UNIT.sub("", title) for title in self.titles]
+        self.names = [UNIT.sub("", title) for title in self.titles]
+        self.keys = [
+            UNIT_ONLY if title and not name else re.sub(r"\(.*|[\W_]", "", name)
+            for title, name in zip(self.titles, self.names, strict=True)
+        ]
+        while len(self.keys) > 1 and not self.titles[len(self.keys) - 1]:
+            self.keys.pop()  # spreadsheets pad a row to the widest
+
+    def matching(self, pattern: str) -> list[int]:
+        return [at for at, key in enumerate(self.keys) if re.fullmatch(pattern, key)]
+
+    def cells_below(self, column: int) -> list[str]:
+        return [text for cells in self.below if column < len(cells) and (text := text_of(cells[column]))]
 
     def has(self, *names: str) -> bool:
         return all(name in self.names for name in names)
@@ -138,8 +178,7 @@ class Header:
         return (cell_at(self.find(name)) for name in names)
 
     def to_mgdl(self, column: int | None) -> float | None:
-        unit = _UNIT.search(self.titles[column]) if column is not None and column < len(self.titles) else None
-        return None if unit is None else MGDL_PER_MMOLL if unit["mmol"] else 1.0
+        return unit_scale(self.titles[column]) if column is not None and column < len(self.titles) else None
 
 
 def cell_at(column: int | None) -> Getter:

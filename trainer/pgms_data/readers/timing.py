@@ -2,10 +2,11 @@
 
 from datetime import datetime, timedelta, tzinfo
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..recording import EPOCH, Flags, Floats, Ints, WallClock
+from ..recording import EPOCH, Flags, Floats, Ints, WallClock, as_numbers
 
 _HOUR_S = 3600
 _EPOCH_DAY = EPOCH.toordinal()
@@ -13,16 +14,34 @@ _SECOND = timedelta(seconds=1)
 # Clocks go back at night; a step at another hour is rows out of order.
 _CHANGE_HOURS = (23, 0, 1, 2, 3)
 _LONGEST_INTERVAL_S = 1800
+_HALF_HOUR_S = 1800
+_LARGEST_STEP_S = 26 * _HOUR_S
+_LEAST_REPEATED = 3
+_SAME_TRACE_MGDL = 5
 
 
-def steady_times(
-    moments: list[datetime], is_reading: Flags, mgdl: Floats, zone: tzinfo | None
-) -> tuple[Ints, WallClock]:
+class Timing(NamedTuple):
+    """`put_back` has the row and the seconds of each step back, but for the end of summer time.
+
+    An `ambiguous` row is in the hours that were repeated then, and nothing shows in which pass. A `skipped`
+    row has a time that does not exist in the zone.
+    """
+
+    time_s: Ints
+    clock: WallClock
+    put_back: list[tuple[int, int]]
+    ambiguous: Flags
+    skipped: Flags
+
+
+def steady_times(moments: list[datetime], is_reading: Flags, mgdl: Floats, zone: tzinfo | None) -> Timing:
     """`moments` are in file order; either all have a UTC offset or none has."""
     local_s = np.array(
         [(m.toordinal() - _EPOCH_DAY) * 86400 + m.hour * 3600 + m.minute * 60 + m.second for m in moments]
     )
     zoned = moments[0].tzinfo is not None
+    put_back: list[tuple[int, int]] = []
+    ambiguous, skipped = np.zeros((2, len(local_s)), dtype=bool)
     if zoned:
         offsets_s = _offsets_s(moments)
     else:
@@ -38,11 +57,76 @@ def steady_times(
                 [m.replace(tzinfo=zone, fold=f) for m, f in zip(moments, folds, strict=True)]
             )
             _keep_winter_time(local_s + _HOUR_S * hours_back, local_s, offsets_s)
+            skipped = _in_spring_gap(local_s, zone)
+        back_s, put_back, ambiguous = _put_back(local_s + _HOUR_S * hours_back, is_reading & ~copied, mgdl)
+        offsets_s = offsets_s - back_s
     time_s = local_s - offsets_s
-    order = np.argsort(time_s, kind="stable")
-    changes = order[np.flatnonzero(np.diff(offsets_s[order], prepend=offsets_s[order[0]] + 1))]
-    offsets = tuple(zip(time_s[changes].tolist(), offsets_s[changes].tolist(), strict=True))
-    return time_s, WallClock(offsets, zoned or zone is not None)
+    return Timing(
+        time_s, WallClock.of(time_s, offsets_s, zoned or zone is not None), put_back, ambiguous, skipped
+    )
+
+
+def _in_spring_gap(local_s: Ints, zone: tzinfo) -> Flags:
+    half_hours, at = np.unique(local_s // _HALF_HOUR_S, return_inverse=True)
+    moments = [
+        (EPOCH + timedelta(seconds=each * _HALF_HOUR_S)).replace(tzinfo=zone) for each in half_hours.tolist()
+    ]
+    return np.asarray((_offsets_s(moments) < _offsets_s([each.replace(fold=1) for each in moments]))[at])
+
+
+def _put_back(local_s: Ints, is_reading: Flags, mgdl: Floats) -> tuple[Ints, list[tuple[int, int]], Flags]:
+    """For a traveller's clock: how far it is behind at each row, its steps, and the rows of unknown pass."""
+    back_s, ambiguous = np.zeros(len(local_s), dtype=np.int64), np.zeros(len(local_s), dtype=bool)
+    in_file = rows = np.flatnonzero(is_reading)
+    if (np.diff(local_s[rows]) < 0).sum() > (np.diff(local_s[rows]) > 0).sum():
+        rows = rows[::-1]  # newest first
+    times_s, steps = local_s[rows], []
+    backwards = np.flatnonzero(np.diff(times_s) < 0)
+    if not 0 < len(backwards) <= 1 + len(rows) // 100:
+        return back_s, [], ambiguous
+    # Any other row is on the clock of the reading beside it in the file, if that is near in time too.
+    sides = in_file[
+        np.clip(np.searchsorted(in_file, np.arange(len(local_s))) - [[1], [0]], 0, len(in_file) - 1)
+    ]
+    apart_s = np.abs(local_s[sides] - local_s)
+    beside = np.where(is_reading, np.arange(len(local_s)), np.choose(apart_s.argmin(axis=0), sides))
+    is_beside = is_reading | (apart_s.min(axis=0) <= _LONGEST_INTERVAL_S)
+    edges = [0, *(backwards + 1).tolist(), len(rows)]
+    for start, at, end in zip(edges, edges[1:], edges[2:], strict=False):
+        if _repeats_hours(times_s[start:at], mgdl[rows[start:at]], times_s[at:end], mgdl[rows[at:end]]):
+            first_s, last_s = times_s[at], times_s[at - 1]
+            steps.append((int(rows[at]), int(((last_s - first_s) // _HALF_HOUR_S + 1) * _HALF_HOUR_S)))
+            inside = (local_s >= first_s) & (local_s <= last_s)
+            later = np.where(inside, is_beside & np.isin(beside, rows[at:]), local_s > last_s)
+            back_s += steps[-1][1] * later
+            ambiguous |= inside & ~is_beside
+    return back_s, steps, ambiguous
+
+
+def _repeats_hours(before_s: Ints, before_mgdl: Floats, after_s: Ints, after_mgdl: Floats) -> bool:
+    """Not rows out of order, which fill a gap; and not a second device on the same sensor, which agrees."""
+    again, covered = after_s <= before_s[-1], before_s >= after_s[0] - _LONGEST_INTERVAL_S
+    if (
+        not (before_s[0] <= after_s[0] and 0 < before_s[-1] - after_s[0] <= _LARGEST_STEP_S)
+        or again.sum() < _LEAST_REPEATED
+    ):
+        return False
+    usual_s = np.median(np.diff(after_s))
+    to_nearest_s = np.abs(
+        before_s[np.minimum(np.searchsorted(before_s, after_s[again] - usual_s / 2), len(before_s) - 1)]
+        - after_s[again]
+    )
+    if (
+        usual_s > _LONGEST_INTERVAL_S
+        or np.median(to_nearest_s) > usual_s / 2
+        or before_s[-1] - after_s[0] < _HALF_HOUR_S - usual_s
+    ):
+        return False
+    before_mgdl, after_mgdl = as_numbers(before_mgdl), as_numbers(after_mgdl)
+    difference = np.median(
+        np.abs(np.interp(after_s[again], before_s[covered], before_mgdl[covered]) - after_mgdl[again])
+    )
+    return not (difference < _SAME_TRACE_MGDL and 2 * difference < abs(after_mgdl[0] - before_mgdl[-1]))
 
 
 def _offsets_s(moments: list[datetime]) -> Ints:

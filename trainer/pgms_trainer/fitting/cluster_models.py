@@ -12,7 +12,7 @@ from pgms_data.recording import Floats
 from pgms_edge.bundle.curve import ErrorModels, Inputs, cluster_weights
 
 from ..clusters import cluster_of, labels
-from ..search.families import FAMILIES, Point
+from ..search.families import Point, family_named
 from ..search.successive_halving import Problem, Score, race
 from ..search.workers import Workers
 from .examples import Examples
@@ -108,5 +108,5 @@ def _chosen(label: str, pairs: int, problem: Problem, scores: dict[str, Score], 
         return Cluster(label, pairs, "no family clearly helps on held-out pairs", gains_pct)
     reason = f"error on held-out pairs falls by {gains_pct[family]:.2f} points"
     reason = reason if helps else "kept as asked, with no clear gain on held-out pairs"
-    estimator = FAMILIES[family].fit(best.point, problem.inputs, problem.target)
+    estimator = family_named(family).fit(best.point, problem.inputs, problem.target)
     return Cluster(label, pairs, reason, gains_pct, family, best.point, estimator)

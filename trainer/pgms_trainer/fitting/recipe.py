@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from sklearn.base import BaseEstimator, is_regressor
+from sklearn.pipeline import Pipeline
+
 from pgms_data.recording import Floats
 from pgms_edge.errors import InputError
 
@@ -21,14 +24,15 @@ _MOST_JOBS = 1024
 class Recipe:
     """How to train. docs/training.md lists the names.
 
-    `families` are tried in each cluster; none means those of the `search` preset. `clusters` is paper,
+    `families` are tried in each cluster: names, or your own scikit-learn regressors, which ONNX must be able
+    to express. None means those of the `search` preset. `clusters` is paper,
     none, kmeans:N, or edges in mg/dL such as "100,180". `context` names columns of the data, or is
     ["all"]. `keep_best` keeps models even where they do not help. The search runs on `jobs` cores
     (-1: all), or on the Dask scheduler at the address `dask` ("local" starts one). Raw channels are
     dropped for the first `warmup_min` of each run (default: 75, or none for a single signal).
     """
 
-    families: Sequence[str] = ()
+    families: Sequence[str | BaseEstimator] = ()
     clusters: str = "paper"
     context: Sequence[str] = ()
     search: str = "quick"
@@ -38,8 +42,8 @@ class Recipe:
     warmup_min: int | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.families, str) or isinstance(self.context, str):
-            raise InputError("families and context are lists of names")
+        if isinstance(self.families, str | BaseEstimator) or isinstance(self.context, str):
+            raise InputError("families and context are lists, such as ['linear', 'tree']")
         if self.jobs != -1 and not 1 <= self.jobs <= _MOST_JOBS:
             raise InputError(f"jobs must be from 1 to {_MOST_JOBS}, or -1 for all cores")
         if self.warmup_min is not None and self.warmup_min not in range(2881):
@@ -47,7 +51,12 @@ class Recipe:
         if self.search not in PRESETS:
             raise InputError(f"unknown search {self.search!r}; choose from {', '.join(PRESETS)}")
         for name in self.families:
-            if name not in (*FAMILIES, "all"):
+            if not isinstance(name, str):
+                if not (isinstance(name, BaseEstimator) and is_regressor(name)):
+                    raise InputError(
+                        f"a family is a name or a scikit-learn regressor, such as Ridge(); not {name!r}"
+                    )
+            elif name not in (*FAMILIES, "all"):
                 raise InputError(f"unknown family {name!r}; choose from {', '.join(FAMILIES)}, or all")
         if "reference" in (self.clusters, *self.context):
             raise InputError(
@@ -62,7 +71,16 @@ class Recipe:
         preset = PRESETS[self.search]
         names = self.families or (DEFAULT_FAMILIES if self.search == "quick" else tuple(preset))
         chosen = [name for name in FAMILIES if name in names or "all" in names]
-        return {name: preset.get(name, PRESETS["quick"][name]) for name in chosen}
+        grids = {name: preset.get(name, PRESETS["quick"][name]) for name in chosen}
+        return grids | {name: {"estimator": [each]} for name, each in self.own_regressors().items()}
+
+    def own_regressors(self) -> dict[str, BaseEstimator]:
+        """By the name of their class, numbered if there are several of one."""
+        found: dict[str, BaseEstimator] = {}
+        for each in (each for each in self.families if not isinstance(each, str)):
+            name = type(each[-1] if isinstance(each, Pipeline) else each).__name__
+            found[f"{name}-{len(found) + 1}" if name in found else name] = each
+        return found
 
     def edges_mgdl(self, sensor_mgdl: Floats) -> tuple[float, ...]:
         if self.clusters.startswith("kmeans"):

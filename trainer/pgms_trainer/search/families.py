@@ -1,12 +1,13 @@
 """The model families. Each predicts an error in log(finger-stick / sensor), which is about 0.1 in size."""
 
 import copy
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.ensemble import AdaBoostRegressor, GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import HuberRegressor
 from sklearn.neighbors import KNeighborsRegressor
@@ -108,3 +109,22 @@ FAMILIES = {
     "knn": Family("k-NN", lambda **point: _scaled(KNeighborsRegressor(**point)), embeds_rows=True),
     "svr": Family("SVR", lambda **point: _scaled(SVR(**_SVR | point)), embeds_rows=True),
 }
+
+_OWN = Family("your own regressor", lambda estimator: seeded(estimator))
+# Regressors that keep training rows, by the name of their class.
+HOLDS_ROWS = re.compile(r"Neighbors|(?<!Linear)SVR|GaussianProcess|KernelRidge")
+
+
+def family_named(name: str) -> Family:
+    """Any other name is that of a user's own regressor, which is the one setting in its grid."""
+    return FAMILIES.get(name, _OWN)
+
+
+def seeded(estimator: BaseEstimator) -> BaseEstimator:
+    """A fresh copy that fits the same way every time."""
+    unset = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.endswith("random_state") and value is None
+    ]
+    return clone(estimator).set_params(**dict.fromkeys(unset, 1))

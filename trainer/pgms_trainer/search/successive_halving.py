@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import joblib
 import numpy as np
 import sklearn
 from sklearn.model_selection import ParameterGrid
@@ -16,7 +17,7 @@ from sklearn.model_selection import ParameterGrid
 from pgms_data.recording import Floats, Ints
 from pgms_edge.bundle.curve import Inputs
 
-from .families import FAMILIES, Point
+from .families import Point, family_named
 from .presets import Grid
 from .workers import Task, Workers
 
@@ -59,7 +60,7 @@ class _Heat:
     efforts: list[int]
 
     def points(self, line: Point, efforts: list[int]) -> list[Point]:
-        name = FAMILIES[self.family].effort
+        name = family_named(self.family).effort
         return [line | {name: effort} for effort in efforts] if name and efforts else [line]
 
 
@@ -84,7 +85,7 @@ def race(problems: Sequence[Problem], grids: Mapping[str, Grid], workers: Worker
 
 
 def _entries(name: str, grid: Grid) -> tuple[list[Point], list[int]]:
-    family = FAMILIES[name]
+    family = family_named(name)
     points = ParameterGrid({key: values for key, values in grid.items() if key != family.effort})
     distinct = {repr(line): line for line in map(family.essence, points)}
     efforts = sorted(np.array(grid.get(family.effort or "", ()), dtype=int).tolist())
@@ -96,7 +97,7 @@ def _run(heats: list[_Heat], efforts: list[list[int]], workers: Workers) -> list
     jobs = [[heat.points(line, own) for line in heat.lines] for heat, own in zip(heats, efforts, strict=True)]
     tasks = [
         Task(
-            f"{sklearn.__version__} {heat.problem.digest} {heat.family} {points}",
+            f"{sklearn.__version__} {heat.problem.digest} {heat.family} {_spelled(points)}",
             _gains,
             (heat.problem, heat.family, points),
         )
@@ -110,9 +111,14 @@ def _run(heats: list[_Heat], efforts: list[list[int]], workers: Workers) -> list
     ]
 
 
+def _spelled(points: list[Point]) -> str:
+    """A regressor prints only some of its settings."""
+    return str(joblib.hash(points) if "estimator" in points[0] else points)
+
+
 def _gains(problem: Problem, name: str, points: list[Point]) -> list[list[float]]:
     """The mean gain and its standard error for each of `points`, which differ in their rising effort."""
-    family, gains = FAMILIES[name], np.zeros((len(points), len(problem.target)))
+    family, gains = family_named(name), np.zeros((len(points), len(problem.target)))
     tested = np.zeros(len(problem.target), dtype=bool)
     for number in np.unique(problem.fold):
         held_out = problem.fold == number

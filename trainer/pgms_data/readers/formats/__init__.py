@@ -1,13 +1,20 @@
-"""The formats. Each function here gives a layout for a header that it knows, or else None."""
+"""The formats that come as a table. Each entry gives a layout for a header that it knows, or else None."""
 
-from . import generic, raman, studies, vendors
+from collections.abc import Callable
+from pathlib import Path
 
-HEADED = (
+from ..table import Header, Layout, ReadOptions
+from . import apps, generic, json_exports, raman, studies, vendors
+
+# In the order in which they are tried. The user's own mapping leads, and guessing by headings comes last.
+HEADED: tuple[Callable[[Path, Header, ReadOptions], Layout | None], ...] = (
     generic.mapped,
     vendors.clarity,
     vendors.libre,
     vendors.carelink,
     vendors.xdrip,
+    json_exports.as_table,
+    *apps.FORMATS,
     studies.shanghai,
     studies.d1namo,
     studies.d1namo_diary,

@@ -1,14 +1,18 @@
 """Our own format, and any table that is like it: by its headings, or as the user maps them."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from pgms_edge.files import from_cell
 
 from ...recording import CHANNEL, DIARY, SIGNAL
-from ..cells import joined_time, text_of
+from ..cells import is_date, joined_time, text_of, unit_scale
+from ..headings import kind_named, names_glucose
 from ..spot_tables import names_a_signal
 from ..table import Cells, Header, Layout, ReadOptions, Row, cell_at, filled
+from .declared import KINDS, kind_in
 
 _HEADINGS = {
     "time": (
@@ -54,6 +58,8 @@ _HEADINGS = {
 }
 _EITHER = ("glucose", "glucose level", "glucose_level", "bgl", "glukose", "glucosa", "glycémie")
 _SPELLINGS = {"fiber": "fibre", "carbohydrate": "carbs", "carbohydrates": "carbs", "kcal": "calories"}
+_SPELLINGS |= {"carb_input": "carbs", "bolus_volume_delivered": "bolus"}
+_UNIT_HEADING = r"(.*glucose|bg)?(units?|einheit|unité|unidad)"
 _RUN_SUFFIX = re.compile(r"( (sensor|day) \d+|_\d+_\d{8})$")
 _VIRTUAL = re.compile(r"virtual-\d+-\d+")
 # What `readings.csv` adds, and what tells people apart, is never context.
@@ -64,31 +70,68 @@ _NO_CONTEXT = re.compile(
 
 
 def mapped(path: Path, header: Header, options: ReadOptions) -> Layout | None:
-    """For a file that has the time or a glucose column that the user named."""
-    columns = {name: header.find(Header([title]).names[0]) for name, title in options.columns.items()}
-    found = {name: column for name, column in columns.items() if column is not None}
+    """For a file that has the time or a glucose column that the user named, by its heading or its number."""
+    found = _named_columns(header, options)
     if "signal" in found:  # the user has named it, so it is wanted
         found[SIGNAL] = found.pop("signal")
-    return (
-        _layout(header, found, options.raw)
-        if found.keys() & {"time", "sensor", "reference", SIGNAL}
-        else None
-    )
+    if not found.keys() & {"time", "sensor", "reference", SIGNAL}:
+        return None
+    if any(title not in header.titles for title in options.columns.values() if title.isdigit()):
+        return _by_position(header, found, options)
+    return _layout(header, found, options.raw)
 
 
 def plain(path: Path, header: Header, options: ReadOptions) -> Layout | None:
-    columns = {name: header.find(Header([title]).names[0]) for name, title in options.columns.items()}
-    return _layout(
-        header, {name: column for name, column in columns.items() if column is not None}, options.raw
-    )
+    by_number = any(title.isdigit() for title in options.columns.values())
+    return None if by_number else _layout(header, _named_columns(header, options), options.raw)
+
+
+def _named_columns(header: Header, options: ReadOptions) -> dict[str, int]:
+    columns = {}
+    for name, title in options.columns.items():
+        wanted = Header([title])
+        # The whole heading first: two may differ only in their unit, or be nothing but a unit.
+        if header.titles.count(wanted.titles[0]) == 1:
+            columns[name] = header.titles.index(wanted.titles[0])
+        elif title.isdigit() and 0 < int(title) <= len(header.titles):
+            columns[name] = int(title) - 1
+        elif wanted.names[0] and (column := header.find(wanted.names[0])) is not None:
+            columns[name] = column
+    return columns
+
+
+def _by_position(header: Header, columns: dict[str, int], options: ReadOptions) -> Layout | None:
+    """The table begins at the first row with a time in its place. The row before that may be a header."""
+    when = columns.get("date", columns.get("time"))
+    if when is None or len(columns) < len(options.columns):
+        return None
+
+    def has_time(text: str) -> bool:
+        return is_date(text) or text.replace(".", "").isdigit()
+
+    if has_time(header.titles[when]):
+        layout = _layout(Header([""] * len(header.titles)), columns, options.raw)
+        return layout and replace(layout, has_header=False)
+    below = next((cells for cells in header.below if any(map(text_of, cells))), [])
+    return _layout(header, columns, options.raw) if has_time(text_of(cell_at(when)(below))) else None
 
 
 def _layout(header: Header, columns: dict[str, int], raw: bool) -> Layout | None:
     for name, headings in _HEADINGS.items():
         if name not in columns and (column := header.find(*headings)) not in (None, *columns.values()):
             columns[name] = int(column or 0)
+    if (
+        header.titles[0] in ("", "unnamed: 0")
+        and 0 not in columns.values()
+        and any(map(is_date, header.cells_below(0)[:1]))
+    ):
+        columns.setdefault("date" if "time" in columns else "time", 0)  # the index of a DataFrame
     timed = "time" in columns or "date" in columns
     either = None if {"sensor", "reference"} & columns.keys() else header.find(*_EITHER)
+    remarks: list[str] = []
+    if timed and either is None:
+        either, remarks = _guess_glucose(header, columns)
+    kind_of = _kind_column(header) if either is not None else None
     others = _other_columns(header, columns | ({} if either is None else {"sensor": either}))
     if "signal" in columns and "sensor" not in columns and not (SIGNAL in others or raw):
         others["signal"] = columns.pop("signal")
@@ -97,6 +140,7 @@ def _layout(header: Header, columns: dict[str, int], raw: bool) -> Layout | None
         not timed or names_a_signal(list(others)) or any(name.startswith(CHANNEL) for name in others)
     )
     if either is not None:
+        beside_signal = beside_signal and kind_of is None
         columns["reference" if beside_signal else "sensor"] = either
     known = {"sensor", "reference", "signal"} & columns.keys() or any(
         name.startswith(CHANNEL) for name in others
@@ -110,6 +154,7 @@ def _layout(header: Header, columns: dict[str, int], raw: bool) -> Layout | None
         for name in ("date", "time", "sensor", "reference", "person", "recording", "synthetic", "signal")
     )
     estimate = cell_at(header.find("estimate"))
+    unit_at = next(iter(header.matching(_UNIT_HEADING)), None)
     getters = {name: cell_at(column) for name, column in others.items()}
     two_cells = "date" in columns and "time" in columns
     when = clock if "time" in columns else day
@@ -118,7 +163,7 @@ def _layout(header: Header, columns: dict[str, int], raw: bool) -> Layout | None
     is_result = header.has("recording", "given", "estimate") and "person" not in columns
     known_labels: dict[tuple[object, ...], tuple[str, str]] = {}
 
-    def row(cells: Cells) -> Row:
+    def row(cells: Cells) -> Row | str:
         labels = ("", "")
         if labelled:
             key = person(cells), recording(cells), synthetic(cells)
@@ -132,22 +177,77 @@ def _layout(header: Header, columns: dict[str, int], raw: bool) -> Layout | None
                     layout.synthetic.add(known_labels[key])
             labels = known_labels[key]
         time = joined_time(day(cells), clock(cells)) if two_cells else when(cells)
+        values, kind = (sensor(cells), reference(cells)), kind_of(cells, header) if kind_of else "sensor"
+        if kind == "reference":
+            values = values[::-1]
+        elif kind not in ("sensor", "scan") and values[0] != "":
+            return kind
         return Row(
             time,
-            sensor(cells),
-            reference(cells),
+            *values,
             filled(cells, getters) if getters else (),
             labels,
             signal(cells),
+            kind == "scan",
             estimate=estimate(cells),
+            to_mgdl=None if unit_at is None else unit_scale(cell_at(unit_at)(cells)),
         )
 
-    units = header.to_mgdl(columns.get("sensor")), header.to_mgdl(columns.get("reference"))
+    units = (
+        header.to_mgdl(columns.get("sensor")),
+        header.to_mgdl(columns.get("sensor" if kind_of else "reference")),
+    )
     title = "table of pairs" if not timed else "PGMS" if header.has("time", "sensor") else "table"
-    layout = Layout(title, row, units, timed=timed, either_kind=either is not None and not beside_signal)
+    layout = Layout(
+        title, row, units, timed=timed, either_kind=either is not None and not (beside_signal or kind_of)
+    )
+    layout.remarks = remarks
+    layout.named_glucose = [name for name, column in others.items() if names_glucose(header, column)]
     layout.headings = {name: header.titles[column] for name, column in (columns | others).items()}
     layout.has_estimates = header.has("estimate", "lower", "upper")
     return layout
+
+
+def _guess_glucose(header: Header, columns: dict[str, int]) -> tuple[int | None, list[str]]:
+    """Adds to `columns` those whose heading tells their kind.
+
+    Also gives a lone one of either kind, and remarks.
+    """
+    has_unit = any(
+        unit_scale(cell) for at in header.matching(_UNIT_HEADING) for cell in header.cells_below(at)
+    )
+    by_kind: dict[str, list[int]] = {"sensor": [], "reference": [], "": []}
+    for at, key in enumerate(header.keys):
+        is_glucose = names_glucose(header, at) or (has_unit and key in ("value", "result", "reading"))
+        if (
+            is_glucose
+            and at not in columns.values()
+            and not header.titles[at].startswith(CHANNEL)
+            and _holds_numbers(header, at)
+        ):
+            by_kind[kind_named(header.names[at])].append(at)
+    words, remarks = {"sensor": "sensor readings", "reference": "finger-sticks", "": "glucose"}, []
+    for kind, found in by_kind.items():
+        if len(found) == 1 and not columns.keys() & ({kind} if kind else {"sensor", "reference"}):
+            remarks.append(f"took {header.titles[found[0]]!r} as {words[kind]}; --column can say otherwise")
+            # A heading that says blood may still stand over a sensor's values: their spacing tells.
+            if not kind or (kind == "reference" and "sensor" not in columns and not by_kind[""]):
+                return found[0], [f"took {header.titles[found[0]]!r} as glucose; --column can say otherwise"]
+            columns[kind] = found[0]
+    return None, remarks
+
+
+def _holds_numbers(header: Header, column: int) -> bool:
+    cells = header.cells_below(column)
+    return sum(cell[0].isdigit() for cell in cells) >= len(cells) / 2
+
+
+def _kind_column(header: Header) -> Callable[[Cells, Header], str] | None:
+    """A column that says which rows are readings and which are finger-sticks."""
+    for at in header.matching(r"(record|event|entry|measurement|glucose)?(type|kind|source|method)"):
+        if KINDS.keys() & {cell.lower() for cell in header.cells_below(at)}:
+            return kind_in(at)
+    return None
 
 
 def _other_columns(header: Header, columns: dict[str, int]) -> dict[str, int]:
@@ -155,7 +255,11 @@ def _other_columns(header: Header, columns: dict[str, int]) -> dict[str, int]:
     others = {name: column for name, column in columns.items() if name not in _HEADINGS}
     for column, title in enumerate(header.titles):
         name = re.sub(r"[^a-z0-9]+", "_", re.sub(r"[(\[].*", "", title)).strip("_")
-        name = _SPELLINGS.get(name, name)
+        name = (
+            "bolus" if re.fullmatch(r"insulin ?[(\[](u|iu|units)[)\]]", title) else _SPELLINGS.get(name, name)
+        )
+        if not name and names_glucose(header, column):
+            name = f"column_{column + 1}"
         name = next((amount for amount in DIARY if name in (f"{amount}_g", f"{amount}_u")), name)
         if name and column not in columns.values() and not _NO_CONTEXT.fullmatch(name):
             if name in others and (name in DIARY or name.startswith(CHANNEL)):

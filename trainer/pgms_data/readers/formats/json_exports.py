@@ -1,7 +1,8 @@
-"""Nightscout and Tidepool JSON."""
+"""Nightscout's and Tidepool's records: as JSON, or as the rows of a table or workbook."""
 
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -13,14 +14,38 @@ from pgms_edge.errors import InputError
 from pgms_edge.nightscout.items import Item, is_treatment, treatment_mgdl, treatment_parts, why_unused
 
 from ...recording import EPOCH
-from ..cells import parse_glucose, parse_number, parse_time, quoted
+from ..cells import parse_glucose, parse_number, parse_time, quoted, text_of
 from ..grid import MOST_ROWS
-from ..table import Layout, ReadOptions, Row, Table
+from ..table import Cells, Header, Layout, ReadOptions, Row, Table
 
 _OPENING = re.compile(r"\s*(\[\s*)?\{\s*\"")
 _NIGHTSCOUT_MARK = re.compile(r'"(sgv|mbg|eventType)"\s*:')
 _TIDEPOOL_MARK = re.compile(r'"(uploadId|deviceTime)"\s*:|"type"\s*:\s*"(cbg|smbg)"')
 _MARKED_WITHIN = 1 << 20
+# The field for each heading, as `Header.keys` spells it.
+_FIELDS = {
+    name.lower().replace("_", ""): name
+    for name in (
+        *("type", "sgv", "mbg", "date", "dateString", "utcOffset", "device", "unfiltered", "isValid"),
+        *("eventType", "created_at", "glucose", "glucoseType", "units", "carbs", "protein", "fat", "insulin"),
+        *(
+            "time",
+            "subType",
+            "value",
+            "timezoneOffset",
+            "annotations",
+            "normal",
+            "extended",
+            "carbInput",
+            "nutrition",
+        ),
+    )
+} | {
+    "zulutime": "time",
+    "tidepooldatatype": "type",
+    "nutritioncarbohydratenet": "netCarbs",
+    "netcarbs": "netCarbs",
+}
 _DAY_MIN = 1440
 _OUT_OF_RANGE = re.compile(r"out-of-range.*?\b(low|high)\b|\b(low|high)\b.*?out-of-range")
 
@@ -29,9 +54,7 @@ def table(path: Path, text: str, options: ReadOptions) -> Table | None:
     if not _OPENING.match(text):
         return None
     if _NIGHTSCOUT_MARK.search(text, 0, _MARKED_WITHIN):
-        layout = Layout(
-            "Nightscout", lambda item: _nightscout(item, options), pinned_mgdl=(39, 400), status_mgdl=38
-        )
+        layout = _nightscout_layout(lambda item: _nightscout(item, options))
     elif _TIDEPOOL_MARK.search(text, 0, _MARKED_WITHIN):
         layout = Layout("Tidepool", lambda item: _tidepool(item, options))
     else:
@@ -41,6 +64,49 @@ def table(path: Path, text: str, options: ReadOptions) -> Table | None:
         raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} entries")
     checked = (item if isinstance(item, dict) else ValueError("it is not a JSON object") for item in items)
     return Table(path, "entry", layout, enumerate(checked, 1))
+
+
+def as_table(path: Path, header: Header, options: ReadOptions) -> Layout | None:
+    """A row is turned back into the record that it was made from."""
+    fields = {_FIELDS[key]: at for at, key in reversed(list(enumerate(header.keys))) if key in _FIELDS}
+
+    def item_of(cells: Cells) -> Item:
+        item: Item = {
+            name: _as_json(cells[at]) for name, at in fields.items() if at < len(cells) and text_of(cells[at])
+        }
+        if "date" in item and "dateString" in item and "e+" in text_of(cells[fields["date"]]).lower():
+            del item["date"]  # a spreadsheet has rounded it
+        return item
+
+    is_entries = fields.keys() & {"sgv", "mbg"} and (
+        "dateString" in fields
+        or (
+            "date" in fields
+            and any(
+                re.match(r"1[\d.,]+(e\+12)?$", each.lower()) for each in header.cells_below(fields["date"])
+            )
+        )
+    )
+    if is_entries or {"eventType", "created_at"} <= fields.keys():
+        return _nightscout_layout(lambda cells: _nightscout(item_of(cells), options))
+    if "type" not in fields or "time" not in fields:
+        return None
+    kinds = {each.lower() for each in header.cells_below(fields["type"])}
+    is_marked = header.matching("tidepooldatatype|uploadid|devicetime")
+    if is_marked or ("value" in fields and kinds & {"cbg", "smbg"}):
+        return Layout("Tidepool", lambda cells: _tidepool(item_of(cells), options))
+    return None
+
+
+def _as_json(cell: object) -> object:
+    text = text_of(cell)
+    with suppress(ValueError, RecursionError):
+        return json.loads(text) if text[0] in "[{" else parse_number(text)
+    return text
+
+
+def _nightscout_layout(row: Callable[..., Row | str]) -> Layout:
+    return Layout("Nightscout", row, pinned_mgdl=(39, 400), status_mgdl=38)
 
 
 def _items(path: Path, text: str) -> list[Any]:
@@ -97,7 +163,8 @@ def _treatment(item: Item, options: ReadOptions) -> Row | str:
     moment = _spelled(item.get("created_at") or item.get("timestamp"))
     time = _local(moment, item.get("utcOffset"), options.zone)
     value = _treatment_mgdl(item, options) if stick else ""
-    return Row(time, "", value, amounts, spare=True, new_sensor=started)
+    is_suspect = str(item.get("eventType")).lower() != "bg check"
+    return Row(time, "", value, amounts, spare=True, new_sensor=started, suspect=is_suspect)
 
 
 def _treatment_mgdl(item: Item, options: ReadOptions) -> float:
@@ -115,7 +182,7 @@ def _tidepool(item: Item, options: ReadOptions) -> Row | str:
     is_calibration = (kind, subtype) == ("deviceevent", "calibration")
     if not (amounts or kind in ("cbg", "smbg") or is_calibration):
         return "device events and settings"
-    time = _local(_spelled(item.get("time")), item.get("timezoneOffset"), options.zone)
+    time = _local(_spelled(item.get("time"), options), item.get("timezoneOffset"), options.zone)
     if amounts:
         return Row(time, numbers=amounts)
     if _cell(item.get("value")) == "":
@@ -127,7 +194,7 @@ def _tidepool(item: Item, options: ReadOptions) -> Row | str:
         value = bound[1] or bound[2]
     if kind == "cbg" or subtype == "scanned":
         return Row(time, value, spare=kind != "cbg")
-    return Row(time, "", value, spare=is_calibration)
+    return Row(time, "", value, spare=is_calibration, suspect=subtype == "manual")
 
 
 def _tidepool_amounts(item: Item, kind: str) -> list[tuple[str, object]]:
@@ -136,7 +203,11 @@ def _tidepool_amounts(item: Item, kind: str) -> list[tuple[str, object]]:
         parts = [parse_number(_cell(item.get(key))) for key in ("normal", "extended")]
         return [("bolus", total)] if (total := sum(part for part in parts if part > 0)) else []
     carbohydrate = food.get("carbohydrate") if isinstance(food, dict) else None
-    grams = carbohydrate.get("net") if isinstance(carbohydrate, dict) else item.get("carbInput")
+    grams = (
+        carbohydrate.get("net")
+        if isinstance(carbohydrate, dict)
+        else item.get("carbInput", item.get("netCarbs"))
+    )
     return [("carbs", _cell(grams))] if kind in ("food", "wizard") and grams else []
 
 
@@ -147,9 +218,9 @@ def _cell(value: object) -> object:
     return "" if value is None or value != value else value if isinstance(value, (int, float, str)) else "?"
 
 
-def _spelled(value: object) -> datetime:
+def _spelled(value: object, options: ReadOptions | None = None) -> datetime:
     try:
-        moment = parse_time(str(_cell(value)), None)
+        moment = parse_time(str(_cell(value)), options.date_order if options else None)
     except ValueError as error:
         raise ValueError(f"time {error}") from error
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

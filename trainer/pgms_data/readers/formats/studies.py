@@ -38,7 +38,14 @@ def shanghai(path: Path, header: Header, options: ReadOptions) -> Layout | None:
 
 
 def d1namo(path: Path, header: Header, options: ReadOptions) -> Layout | None:
-    if not header.has("date", "time", "glucose", "type"):
+    if not header.has("date", "time", "glucose", "type") or header.to_mgdl(header.find("glucose")) == 1:
+        return None
+    # Other tables have these headings too, with other types or in mg/dL.
+    kinds, values = (header.cells_below(header.names.index(name)) for name in ("type", "glucose"))
+    if (
+        not {"cgm", "manual"} & {each.lower() for each in kinds}
+        or sum(bool(re.match(r"\d{3}", each)) for each in values) > len(values) / 4
+    ):
         return None
     day, clock, glucose, kind_of = header.getters("date", "time", "glucose", "type")
     labels = _d1namo_labels(path)

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from ..cells import joined_time, parse_number, text_of
-from ..table import Cells, Getter, Header, Layout, ReadOptions, Row, cell_at, filled
+from ..cells import is_date, joined_time, parse_number, text_of
+from ..table import TITLED, Cells, Getter, Header, Layout, ReadOptions, Row, cell_at, filled
 
 # The first words of the headings, in the languages that are known. Others are read by position.
 _LIBRE_HISTORIC = ("historic glucose", "glukosewert-verlauf", "historique", "historial", "historische")
@@ -21,10 +21,9 @@ _LIBRE_WIDTHS = (19, 21)
 _CALIBRATION = re.compile(r"[ck]alib|talonn")
 _LONG_ACTING = re.compile(r"long|lang|lent|prolong")
 _IPRO_DATE = re.compile(r"DATE=\w{3} (\w{3}) (\d\d) ([\d:]{8}) \w+ (\d{4})")
+_ECHO_SOURCES = ("USER_ACCEPTED_REMOTE_BG", "BG_SENT_FOR_CALIB")
 _MARKED_MEAL = re.compile(r"Meal: *([\d.,]+) *grams")
 _MARKED_INSULIN = re.compile(r"Insulin: *([\d.,]+)")
-# A placeholder: any word in `private` has the title rows searched for the person's name.
-_TITLED = "-"
 
 
 def clarity(path: Path, header: Header, options: ReadOptions) -> Layout | None:
@@ -57,7 +56,9 @@ def clarity(path: Path, header: Header, options: ReadOptions) -> Layout | None:
         return Row(when, numbers=amounts) if amounts else "other events"
 
     # 40 and 400 are readings here; other programs write 39 and 401 for Low and High.
-    layout = Layout("Dexcom Clarity", row, (header.to_mgdl(glucose_at),) * 2, (39.5, 400.5))
+    layout = Layout(
+        "Dexcom Clarity", row, (header.to_mgdl(glucose_at),) * 2, (39.5, 400.5), words_are_bounds=True
+    )
     return layout
 
 
@@ -84,7 +85,7 @@ def libre(path: Path, header: Header, options: ReadOptions) -> Layout | None:
         return "notes, ketones and entries with no amount"
 
     units = header.to_mgdl(at["historic"]), header.to_mgdl(at["strip"])
-    return Layout("LibreView", row, units, (40, 500), (20, 500), private={_TITLED})
+    return Layout("LibreView", row, units, (40, 500), (20, 500), words_are_bounds=True, private={TITLED})
 
 
 def carelink(path: Path, header: Header, options: ReadOptions) -> Layout | None:
@@ -105,7 +106,7 @@ def carelink(path: Path, header: Header, options: ReadOptions) -> Layout | None:
 
     units = header.to_mgdl(header.find("sensor glucose")), header.to_mgdl(header.find("bg reading"))
     title = "iPro2" if header.has("used in calibration") else "CareLink"
-    return Layout(title, row, units, (40, 399), ragged=True, private={_TITLED})
+    return Layout(title, row, units, (40, 399), ragged=True, private={TITLED})
 
 
 class _Section:
@@ -118,6 +119,7 @@ class _Section:
         )
         self._stick, self._calibration = header.getters("bg reading", "sensor calibration bg")
         self._excluded, self._event, self._details = header.getters("excluded", "sensor event", "raw-values")
+        self._source = cell_at(header.find("bg source"))
         self._marker = cell_at(header.find("event marker"))
         self._amounts: dict[str, Getter] = {
             "bolus": cell_at(header.starting("bolus volume delivered")),
@@ -138,10 +140,10 @@ class _Section:
         connected = text_of(self._event(cells)).lower().endswith("sensor connect")
         if not (amounts or connected or any(cell != "" for cell in (sensor, signal, stick, echo))):
             return "device events and entries with no value"
-        is_echo = stick == "" != echo and sensor == ""
-        return Row(
-            time, sensor, echo if stick == "" else stick, amounts, ("", ""), signal, is_echo, connected
-        )
+        source = text_of(self._source(cells)).upper()
+        is_echo = sensor == "" and (stick == "" != echo or source in _ECHO_SOURCES)
+        value, is_suspect = echo if stick == "" else stick, "WIZARD" in source
+        return Row(time, sensor, value, amounts, ("", ""), signal, is_echo, connected, suspect=is_suspect)
 
 
 def xdrip(path: Path, header: Header, options: ReadOptions) -> Layout | None:
@@ -151,7 +153,9 @@ def xdrip(path: Path, header: Header, options: ReadOptions) -> Layout | None:
         "day", "time", "udt_cgms", "bg_level", "ch_gr", "bolus"
     )
 
-    def row(cells: Cells) -> Row:
+    def row(cells: Cells) -> Row | str:
+        if not is_date(day(cells)):
+            return "further lines of a remark"
         amounts = [each for each in filled(cells, {"carbs": carbs, "bolus": bolus}) if parse_number(each[1])]
         return Row(joined_time(day(cells), clock(cells)), sensor(cells), stick(cells), amounts)
 

@@ -1,0 +1,173 @@
+"""`pgms.Corrector`: the firmware's core as an object, for a program that has readings one at a time."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pgms_data.readers.cells import order_shown_by, parse_glucose, parse_time
+from pgms_device import events, records
+from pgms_device.core.device import Device
+from pgms_device.glucose import HI, LO, METER_MAX_MGDL, METER_MIN_MGDL
+from pgms_device.model.model import starter
+from pgms_edge.arguments import Place, log, settings_of
+from pgms_edge.bundle.bundle import load_folder
+from pgms_edge.console.words import NOTICES
+from pgms_edge.errors import InputError
+from pgms_edge.text import NO_SKILL
+
+Time = datetime | str | float
+
+_FORMAT = "pgms-corrector"
+_VALUES = ("sensor_mgdl", "value_mgdl", "lower_mgdl", "upper_mgdl")
+
+
+class Shown(dict[str, Any]):
+    """What the device shows. It is a dictionary whose keys are also attributes.
+
+    `value_mgdl` is None when the device shows no number, and `reason` then says why. LO and HI are minus and
+    plus infinity. `lower_mgdl` and `upper_mgdl` bound the 90 % range. `alert` is low, high or empty. `wanted`
+    is what the device asks for: stick, repeat, check, or nothing.
+    """
+
+    sensor_mgdl: float | None
+    value_mgdl: float | None
+    lower_mgdl: float | None
+    upper_mgdl: float | None
+    trend_mgdl_min: float | None
+    low_probability: float
+    provisional: bool
+    reason: str
+    state: str
+    alert: str
+    warnings: list[str]
+    wanted: str
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+class Corrector:
+    """One sensor on one person. Given the same values in the same order, it agrees with `pgms.correct`.
+
+    `model` is a folder, `libre` or `self-calibrating`; without it, the starter. `state` is text from `save`.
+    A time is a datetime, ISO 8601 text, or seconds since 1970; give all with a zone, or all without.
+    """
+
+    def __init__(
+        self,
+        model: Place | None = None,
+        *,
+        settings: Mapping[str, int] | None = None,
+        state: str | None = None,
+    ) -> None:
+        bundle = load_folder(None if model is None else Path(model))[0]
+        if bundle and bundle.shows_no_skill:
+            log.warning(NO_SKILL)
+        self._model, self._device = (
+            model,
+            Device(bundle.model() if bundle else starter(), settings_of(settings)),
+        )
+        if state is not None:
+            self._restore(state)
+            self._device.settings.values.update(settings or {})
+
+    def reading(self, time: Time, mgdl: float | str | Sequence[float]) -> Shown:
+        """Take a sensor value, "LO" or "HI", or a list of raw channels. Readings must come in time order."""
+        taken_s, now_s = self._times_s(time)
+        if isinstance(mgdl, Sequence | np.ndarray) and not isinstance(mgdl, str):
+            channels = [float(each) if each is not None and math.isfinite(each) else None for each in mgdl]
+            out = self._device.handle(events.Channels(now_s, channels, taken_s))
+        else:
+            out = self._device.handle(events.Reading(now_s, _glucose(mgdl, 1000), taken_s))
+        for event in out:
+            if isinstance(event, events.Estimate):
+                return self._shown(event, event.state, event.alert)
+        codes = [each.code for each in out if isinstance(each, events.Notice)] or [
+            self._device.sensor.problem
+        ]
+        raise InputError(f"the reading at {time} was not used. {NOTICES.get(codes[0], codes[0])}")
+
+    def stick(self, time: Time, mgdl: float | str) -> Shown:
+        """Learn from a finger-stick. Returns what the device shows then, with any alert that it raises."""
+        (taken_s, now_s), device = self._times_s(time), self._device
+        device.handle(events.Stick(now_s, _glucose(mgdl, METER_MAX_MGDL), taken_s))
+        nothing = events.Estimate(now_s, None)
+        nothing.reason = "no_reading"
+        alert = next((each for each in device.alerts if each != "stale"), "")
+        return self._shown(device.estimate or nothing, device.sensor.session.progress.state, alert)
+
+    def new_sensor(self, time: Time) -> None:
+        """Forget this sensor's error. What was learned of the kind of sensor is kept."""
+        taken_s, now_s = self._times_s(time)
+        self._device.handle(events.NewSensor(now_s, taken_s))
+
+    def save(self) -> str:
+        """All that it has learned, as JSON text that every later release can restore."""
+        return json.dumps({"format": _FORMAT, "version": records.VERSION, "device": self._device.save()})
+
+    def __getstate__(self) -> tuple[Place | None, str]:
+        return self._model, self.save()
+
+    def __setstate__(self, saved: tuple[Place | None, str]) -> None:
+        Corrector.__init__(self, saved[0], state=saved[1])
+
+    def _restore(self, state: str) -> None:
+        try:
+            saved = json.loads(state)
+            if saved["format"] != _FORMAT:
+                raise ValueError("it is of another format")
+            records.check_version(["start", 0, saved["version"]])
+            timeline = self._device.timeline
+            if not self._device.load(saved["device"]):  # another model has learned the stored pairs again
+                self._device.handle(events.NewModel(timeline.now_s - timeline.skew_s))
+        except (ValueError, TypeError, LookupError, AttributeError) as error:
+            raise InputError(f"the state is not one that Corrector.save gave ({error})") from error
+
+    def _times_s(self, time: Time) -> tuple[int, int]:
+        """When it happened, and the device's present, which never goes back."""
+        try:
+            is_count = isinstance(time, int | float | np.number)
+            moment = datetime.fromtimestamp(time, UTC) if is_count else parse_time(time, None)  # type: ignore[arg-type]
+            if isinstance(time, str) and order_shown_by(time):
+                raise ValueError("give the year first")
+            time_s = (
+                moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
+            ) // timedelta(seconds=1)
+        except (ValueError, OverflowError, OSError) as error:
+            raise InputError(f"{time!r} is not a time ({error})") from error
+        return time_s, max(time_s, self._device.timeline.now_s)
+
+    def _shown(self, estimate: events.Estimate, state: str, alert: str) -> Shown:
+        # Rounded as readings.csv has them.
+        shown = Shown(
+            {name: (each := getattr(estimate, name)) and float(np.round(each, 1)) for name in _VALUES}
+        )
+        shown.update(
+            {
+                name: getattr(estimate, name)
+                for name in ("trend_mgdl_min", "low_probability", "provisional", "reason")
+            }
+        )
+        shown.update(state=state, alert=alert, warnings=list(estimate.warnings), wanted=self._device.wanted)
+        return shown
+
+
+def _glucose(given: object, most_mgdl: float) -> float:
+    try:
+        value_mgdl = parse_glucose(given)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    if not (METER_MIN_MGDL <= value_mgdl <= most_mgdl or value_mgdl in (LO, HI)):
+        raise InputError(
+            f"{given} is not glucose in mg/dL, from {METER_MIN_MGDL} to {most_mgdl}; for mmol/L, "
+            "multiply by 18"
+        )
+    return value_mgdl

@@ -1,0 +1,187 @@
+"""The exports of diary apps, pump makers' sites and phone apps, each as a declaration.
+
+They are written from public example files, since none of these makers publishes a specification.
+"""
+
+import re
+from dataclasses import replace
+
+from ..cells import is_date, text_of
+from ..table import TITLED, UNIT_ONLY, Cells, Header
+from .declared import KINDS, Format, kind_in
+
+# These carry any make of sensor. Dexcom's pin at 400 mg/dL, and Abbott's at 500.
+_ANY_CGM = {"pinned_mgdl": (39.9, 500), "lesser_ceiling_mgdl": 399.5}
+_TRENDS = re.compile(r"flat|(double|single|fortyfive|triple)(up|down)|none|not computable|rate out of range|")
+
+
+def _is_titled(header: Header) -> bool:
+    """Glooko's first line is `Name:` and `Date Range:`, in some language."""
+    cells = [text_of(cell) for cell in header.above[-2:]]
+    return len(cells) == 2 and ":" in cells[0] and bool(re.search(r": ?[\d./-]{8,10} - \d", cells[1]))
+
+
+def _from_glooko(header: Header, width: int, unit_at: int, words: str) -> bool:
+    """Its headings are translated, and their order is not. Without its first line, one must hold `words`."""
+    is_like_it = re.search("s[eé]ri", header.keys[-1]) and any(re.search(words, key) for key in header.keys)
+    return bool(len(header.keys) == width and header.to_mgdl(unit_at) and (_is_titled(header) or is_like_it))
+
+
+def _is_nightscout_row(header: Header) -> bool:
+    """The time as text, the time in milliseconds, the value, the trend."""
+    first, stamp, _, trend, *_ = [*header.titles, "", "", "", ""]
+    return is_date(first) and bool(
+        re.fullmatch(r"1\d{12}(\.0)?|1[.,]\d+e\+12", stamp) and _TRENDS.fullmatch(trend)
+    )
+
+
+def _dump_kind(cells: Cells, _: Header) -> str:
+    method, comment = (text_of(cell).lower() for cell in [*cells, "", "", "", "", ""][3:5])
+    if "ketone" in comment:
+        return "ketone results"
+    return "scan" if "(scan)" in comment else KINDS.get(method, "clock changes")
+
+
+_GLOOKO = {**_ANY_CGM, "one_series": True, "is_named_by_title": True, "may_copy_sensor": True}
+_TANDEM = {
+    "pinned_mgdl": (39.5, 400.5),
+    "one_series": True,
+    "is_named_by_title": True,
+    "may_copy_sensor": True,
+}
+_DIASEND = {**_ANY_CGM, "private": {TITLED}, "may_copy_sensor": True}
+_DIASEND_SHEET = Format("Diasend", 0, glucose=UNIT_ONLY, traits=_DIASEND)
+_MYSUGR = Format("mySugr", 0, 1, glucose=3, kind="reference")
+
+FORMATS = (
+    Format(
+        "Glooko",
+        0,
+        glucose=1,
+        test=lambda header: _from_glooko(header, 3, 1, "cgm|mcg|scg"),
+        traits=_GLOOKO | {"codes_mgdl": (1, 2001)},
+    ),
+    Format(
+        "Glooko",
+        0,
+        glucose=1,
+        kind="reference",
+        test=lambda header: _from_glooko(header, 4, 1, "manu"),
+        traits=_GLOOKO | {"codes_mgdl": (1, 2001)},
+    ),
+    # A bolus row's glucose is what the calculator was given, and may be the sensor's.
+    Format(
+        "Glooko",
+        0,
+        amounts={"carbs": [[3]], "bolus": [[5]]},
+        test=lambda header: _from_glooko(header, 9, 2, "insulin"),
+        traits=_GLOOKO,
+    ),
+    Format(
+        "Glooko",
+        0,
+        amounts={"carbs": [["carbs|kohlenhydrate"]], "fat": [["fat|fett"]], "protein": [["protein"]]},
+        needs=["carbs|kohlenhydrate"],
+        test=_is_titled,
+        traits=_GLOOKO,
+    ),
+    # Tandem Source and the older t:connect differ only in the spaces in their headings.
+    Format(
+        "Tandem",
+        "eventdatetime",
+        glucose="readings|bg",
+        kind_of=kind_in("description"),
+        needs=["description", "devicetype"],
+        traits=_TANDEM,
+    ),
+    Format(
+        "Tandem",
+        "completiondatetime",
+        amounts={"bolus": [["insulindelivered"]], "carbs": [["carbsize"]]},
+        needs=["insulindelivered"],
+        traits=_TANDEM,
+    ),
+    replace(
+        _MYSUGR,
+        glucose="blood(glucose|sugar)measurement",
+        amounts={
+            "bolus": [["insulininjectionunits", "bolusinjectionunits"], ["insulin"]],
+            "basal": [["basalinjectionunits"]],
+            "carbs": [["mealcarbohydrates"]],
+        },
+        needs=["tags"],
+        test=lambda header: len(header.keys) < 23,
+    ),
+    # Pen and pump units are one account of the insulin; its meal and correction parts are another.
+    replace(
+        _MYSUGR,
+        amounts={"bolus": [[4, 6], [7, 8]], "basal": [[5]], "carbs": [[11]]},
+        test=lambda header: (
+            len(header.keys) >= 23
+            and header.to_mgdl(3)
+            and not header.to_mgdl(4)
+            and any(map(is_date, header.cells_below(0)))
+        ),
+    ),
+    Format(
+        "Juggluco",
+        "unixtime",
+        utc_offset_h="tz",
+        glucose=UNIT_ONLY,
+        sensor_id="sensorid",
+        needs=["sensorid"],
+        traits=_ANY_CGM,
+    ),
+    Format(
+        "Eversense",
+        "eventdatestr",
+        "eventtimestr",
+        glucose="value",
+        unit="unitmeasureval",
+        sensor_id="sensorid",
+        traits={"pinned_mgdl": (39.5, 400.5)},
+    ),
+    replace(_DIASEND_SHEET, test=lambda header: header.sheet.lower() == "cgm"),
+    replace(
+        _DIASEND_SHEET,
+        kind="reference",
+        test=lambda header: re.search(" (gl[uy]|blod)", header.sheet.lower()),
+    ),
+    Format(
+        "Diasend",
+        "time",
+        amounts={"bolus": [["bolusvolume"]], "carbs": [["carbs"]]},
+        needs=["bolusvolume", "bolustype|basalamount|carbs"],
+        traits=_DIASEND,
+    ),
+    Format(
+        "Glucosio",
+        "date",
+        "time",
+        glucose="concentration",
+        kind="reference",
+        unit="preferredglucoseunit|unit",
+        needs=["measured"],
+        traits={"ragged": True},
+    ),
+    Format(
+        "Nightscout",
+        0,
+        glucose=2,
+        test=_is_nightscout_row,
+        kind_of=lambda cells, _: (
+            "values that PGMS has corrected already" if "pgms-corrected" in cells else "sensor"
+        ),
+        traits={"has_header": False, "to_mgdl": (1.0, 1.0), "pinned_mgdl": (39, 400), "status_mgdl": 38},
+    ),
+    Format(
+        "glucometerutils",
+        0,
+        glucose=1,
+        kind_of=_dump_kind,
+        test=lambda header: (
+            header.titles[3:4] in (["cgm"], ["blood sample"], ["time"]) and is_date(header.titles[0])
+        ),
+        traits={**_ANY_CGM, "has_header": False},
+    ),
+)
