@@ -34,9 +34,15 @@ class Channels(Event):
 
 
 class Stick(Event):
-    """A finger-stick. `taken_s` is None when the meter cannot say when it was taken."""
+    """A finger-stick. `taken_s` is None when the meter cannot say when it was taken.
 
-    def __init__(self, time_s: int, value_mgdl: float, taken_s: int | None, typed: bool = False) -> None:
+    It was `typed` on the console, or `relayed` by a Nightscout site, or else read from its meter.
+    """
+
+    def __init__(
+        self, time_s: int, value_mgdl: float, taken_s: int | None, typed: bool = False, relayed: bool = False
+    ) -> None:
+        self.relayed = relayed
         self.time_s = time_s
         self.value_mgdl = value_mgdl
         self.taken_s = taken_s

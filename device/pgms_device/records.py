@@ -93,7 +93,9 @@ def to_event(record: "Record") -> events.Event | None:
     if kind == "reading":
         return events.Reading(time_s, to_mgdl(record[3]), record[2])
     if kind == "stick":
-        return events.Stick(time_s, to_mgdl(record[3]), record[2], record[4] is None)
+        return events.Stick(
+            time_s, to_mgdl(record[3]), record[2], record[4] is None, isinstance(record[4], str)
+        )
     if kind == "channels":
         return events.Channels(time_s, record[3], record[2])
     if kind == "context":

@@ -157,6 +157,17 @@ def test_a_finger_stick_that_is_entered_hours_late_is_still_found(sites):
     assert [each[2:4] for each in pi.journalled("stick")] == [[pi.clock.time_s - 7200, 1200]]
 
 
+def test_a_test_that_comes_from_its_meter_and_from_the_site_counts_once(sites):
+    pi = Follower(sites)
+    pi.wear(3)
+    pi.poll()
+    pi.station.submit(["stick", pi.clock.time_s, pi.clock.time_s, 1200, 77])
+    treat(pi.site, pi.clock.time_s - 5, "BG Check", glucose=120)
+    pi.site.store("entries", {"type": "mbg", "date": 1000 * pi.clock.time_s, "mbg": 120})
+    pi.poll()
+    assert len(pi.device.sensor.session.calibration.pairs) == 1
+
+
 def test_an_app_is_asked_for_as_many_readings_as_the_gap_holds(sites):
     pi = Follower(sites, is_app=True)
     pi.wear(1)

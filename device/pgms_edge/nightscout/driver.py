@@ -9,9 +9,9 @@ from binascii import crc32
 from typing import TYPE_CHECKING, Any
 
 from pgms_device.drivers.base import Driver, Silence
-from pgms_device.records import stored
+from pgms_device.records import stored, to_mgdl
 
-from .items import Fact, in_order
+from .items import Fact, in_order, is_same_test
 
 if TYPE_CHECKING:
     from pgms_device.drivers.base import Talk
@@ -105,9 +105,18 @@ class Nightscout(Driver):
         elif fact.kind == "meal":
             fields = [fact.value, self.utc_offset_s, taken_s]
             key += f" {crc32(fact.event.encode(errors='replace'))}"  # as the site knows a treatment
-        if key not in self._known:
+        if key not in self._known and not (fact.kind == "stick" and self._knows_test(fact)):
             self.records.append([fact.kind, self._now_s, *fields, key])
             self.recall(self.records[-1])
+
+    def _knows_test(self, stick: Fact) -> bool:
+        known = (key.split() for key in self._known if key.startswith("site stick "))
+        return any(
+            is_same_test(
+                stick, Fact(int(time_text), "stick", to_mgdl(int(value) if value.isdigit() else value))
+            )
+            for _, _, time_text, value in known
+        )
 
     def _cut(self) -> bytes | None:
         return self._cut_line()

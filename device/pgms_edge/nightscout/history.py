@@ -11,11 +11,10 @@ from ..arguments import log
 from ..errors import PgmsError
 from ..files import csv_text
 from ..text import count
-from .items import Fact, facts, in_order
+from .items import Fact, facts, in_order, is_same_test
 from .site import Site
 
 _AMOUNTS = ("carbs", "protein", "fat", "bolus")
-_SAME_TEST_S = 60
 _AHEAD_S = 300
 
 
@@ -42,19 +41,14 @@ def download(site: Site, days: float) -> str:
 
 
 def _without_repeats(ordered: list[Fact]) -> list[Fact]:
-    """Apps send a finger-stick both as an entry and as a treatment."""
     kept, last = [], None
     for fact in ordered:
         if fact.kind == "stick":
-            if last and fact.time_s - last.time_s <= _SAME_TEST_S and _is_close(fact.value, last.value):
+            if last and is_same_test(fact, last):
                 continue
             last = fact
         kept.append(fact)
     return kept
-
-
-def _is_close(one_mgdl: float, other_mgdl: float) -> bool:
-    return one_mgdl == other_mgdl or abs(one_mgdl - other_mgdl) <= 1
 
 
 def _rows(ordered: list[Fact]) -> list[list[str]]:

@@ -27,6 +27,7 @@ _AMOUNTS = {"carbs": "carbs", "protein": "protein", "fat": "fat", "bolus": "insu
 _WORDS = {"lo": LO, "low": LO, "hi": HI, "high": HI}
 _LARGEST_MMOLL = 35
 _LARGEST_MGDL = 1000
+_SAME_TEST_S = 60
 _TIMES_MS = (1e12, 4e12)
 
 
@@ -43,6 +44,11 @@ def in_order(found: Iterable[Fact]) -> list[Fact]:
     """Oldest first. Within one second, as the device needs them: a reading before its finger-stick."""
     kinds = ("sensor", "reading", "stick", "meal")
     return sorted(found, key=lambda each: (each.time_s, kinds.index(each.kind)))
+
+
+def is_same_test(one: Fact, other: Fact) -> bool:
+    """Apps send a finger-stick both as an entry and as a treatment, perhaps rounded in mmol/L."""
+    return abs(one.time_s - other.time_s) <= _SAME_TEST_S and math.isclose(one.value, other.value, abs_tol=1)
 
 
 def why_unused(item: Item) -> str:
