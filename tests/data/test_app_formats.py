@@ -118,6 +118,13 @@ def test_each_format_as_pandas_saves_it_again(tmp_path, name, suffix):
     check(tmp_path / f"saved{suffix}", name in HAS_STICK)
 
 
+def test_a_faulty_first_row_is_no_title_and_an_added_column_changes_nothing():
+    data = pgms.read(io.StringIO(TEXTS["Nightscout, no header"].replace('90\t"Flat"', 'x\t"?"')))
+    assert "line 1: sensor 'x' is not a number" in data.notes[0]
+    header, *rows = TEXTS["Glooko"].splitlines()[1:]
+    check(pgms.read(io.StringIO(GLOOKO_TITLE + "\n".join([header + ",Notiz", *rows]))), False)
+
+
 def test_the_shared_cases():
     folder = shared("../cases/files")
     for name, expected in json.loads((folder / "expected.json").read_text()).items():

@@ -4,6 +4,7 @@ They are written from public example files, since none of these makers publishes
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..cells import is_date, text_of
@@ -21,25 +22,45 @@ def _is_titled(header: Header) -> bool:
     return len(cells) == 2 and ":" in cells[0] and bool(re.search(r": ?[\d./-]{8,10} - \d", cells[1]))
 
 
-def _from_glooko(header: Header, width: int, unit_at: int, words: str) -> bool:
-    """Its headings are translated, and their order is not. Without its first line, one must hold `words`."""
-    is_like_it = re.search("s[eé]ri", header.keys[-1]) and any(re.search(words, key) for key in header.keys)
-    return bool(len(header.keys) == width and header.to_mgdl(unit_at) and (_is_titled(header) or is_like_it))
+def _glooko_table(header: Header) -> str:
+    """cgm, bg, bolus or nothing. Its headings are translated, and their order is not."""
+    keys, is_titled = header.keys, _is_titled(header)
+    serial_at = next((at for at, key in enumerate(keys) if re.search("s[eé]ri|num", key)), None)
+    if not (is_titled or serial_at) or UNIT_ONLY in keys:
+        return ""
+    if header.to_mgdl(2) and len(keys) >= 9:
+        return "bolus" if is_titled or "insulin" in keys[1] else ""
+    if not header.to_mgdl(1):
+        return ""
+    if re.search("cgm|mcg|scg", keys[1]):
+        return "cgm"
+    if len(keys) > 2 and "manu" in keys[2]:
+        return "bg"
+    return {3: "cgm", 4: "bg"}.get(len(keys), "") if is_titled else ""
 
 
-def _is_nightscout_row(header: Header) -> bool:
+def _rows_are(test: Callable[[list[str]], object]) -> Callable[[Header], bool]:
+    """For a table with no header. It begins at its first row with a time, even if that row is faulty."""
+
+    def is_first_row(header: Header) -> bool:
+        if not (is_date(header.titles[0]) or re.fullmatch(r"\d{5}[.,]\d+", header.titles[0])):
+            return False
+        rows = [header.titles, *(Header(cells).titles for cells in header.below[:4])]
+        return any(test([*titles, "", "", "", ""]) for titles in rows)
+
+    return is_first_row
+
+
+def _is_nightscout_row(cells: list[str]) -> bool:
     """The time as text, the time in milliseconds, the value, the trend."""
-    first, stamp, _, trend, *_ = [*header.titles, "", "", "", ""]
-    return is_date(first) and bool(
-        re.fullmatch(r"1\d{12}(\.0)?|1[.,]\d+e\+12", stamp) and _TRENDS.fullmatch(trend)
-    )
+    return bool(re.fullmatch(r"1\d{12}(\.0)?|1[.,]\d+e\+12", cells[1]) and _TRENDS.fullmatch(cells[3]))
 
 
 def _dump_kind(cells: Cells, _: Header) -> str:
     method, comment = (text_of(cell).lower() for cell in [*cells, "", "", "", "", ""][3:5])
     if "ketone" in comment:
         return "ketone results"
-    return "scan" if "(scan)" in comment else KINDS.get(method, "clock changes")
+    return "scan" if "(scan)" in comment else KINDS.get(method, f"rows of the type {method[:20]!r}")
 
 
 _GLOOKO = {**_ANY_CGM, "one_series": True, "is_named_by_title": True, "may_copy_sensor": True}
@@ -58,7 +79,7 @@ FORMATS = (
         "Glooko",
         0,
         glucose=1,
-        test=lambda header: _from_glooko(header, 3, 1, "cgm|mcg|scg"),
+        test=lambda header: _glooko_table(header) == "cgm",
         traits=_GLOOKO | {"codes_mgdl": (1, 2001)},
     ),
     Format(
@@ -66,7 +87,7 @@ FORMATS = (
         0,
         glucose=1,
         kind="reference",
-        test=lambda header: _from_glooko(header, 4, 1, "manu"),
+        test=lambda header: _glooko_table(header) == "bg",
         traits=_GLOOKO | {"codes_mgdl": (1, 2001)},
     ),
     # A bolus row's glucose is what the calculator was given, and may be the sensor's.
@@ -74,7 +95,7 @@ FORMATS = (
         "Glooko",
         0,
         amounts={"carbs": [[3]], "bolus": [[5]]},
-        test=lambda header: _from_glooko(header, 9, 2, "insulin"),
+        test=lambda header: _glooko_table(header) == "bolus",
         traits=_GLOOKO,
     ),
     Format(
@@ -103,6 +124,8 @@ FORMATS = (
     ),
     replace(
         _MYSUGR,
+        time="date",
+        clock="time",
         glucose="blood(glucose|sugar)measurement",
         amounts={
             "bolus": [["insulininjectionunits", "bolusinjectionunits"], ["insulin"]],
@@ -168,7 +191,7 @@ FORMATS = (
         "Nightscout",
         0,
         glucose=2,
-        test=_is_nightscout_row,
+        test=_rows_are(_is_nightscout_row),
         kind_of=lambda cells, _: (
             "values that PGMS has corrected already" if "pgms-corrected" in cells else "sensor"
         ),
@@ -179,9 +202,7 @@ FORMATS = (
         0,
         glucose=1,
         kind_of=_dump_kind,
-        test=lambda header: (
-            header.titles[3:4] in (["cgm"], ["blood sample"], ["time"]) and is_date(header.titles[0])
-        ),
+        test=_rows_are(lambda cells: cells[3] in ("cgm", "blood sample", "time")),
         traits={**_ANY_CGM, "has_header": False},
     ),
 )
