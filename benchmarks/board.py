@@ -30,7 +30,6 @@ from pgms_sim.board.virtual_board import FLASH_BYTES
 from pgms_trainer.fitting.examples import collect
 
 _DAYS = 90
-_PICO_HEAP_KB = 128
 _UNIX_HEAP_KB = 256
 _FORECASTING_HEAP_KB = 288
 _ERASE_CYCLES = 100_000
@@ -110,17 +109,9 @@ def _on_pico(image: Path, folder: Path, forest: bytes) -> None:
             print(f"Pico, {name}: median {np.median(each):.1f} ms, longest {max(each):.1f} ms")
         print(f"Pico, free heap with a forecaster: {free_bytes / 1024:.0f} KB", flush=True)
         run("")
-        config = json.loads(board.fs_readfile("/pgms/a/config.json"))
-        del config["forecaster"]
-        board.fs_writefile("/pgms/a/config.json", json.dumps(config, separators=(",", ":")).encode())
         run("import os\nfor each in os.listdir('/pgms/state'): os.remove('/pgms/state/' + each)")
-        ballast = (
-            f"gc.collect(); ballast = bytearray(gc.mem_free() + gc.mem_alloc() - {_PICO_HEAP_KB} * 1024)"
-        )
-        output = run(f"{ballast}\nprint(len(ballast))\nimport endurance; endurance.run({_DAYS}, 15)").decode()
-        result = parse(output, _DAYS)
-        live_bytes = [each - int(output.split()[0]) for each in result.live_bytes]
-        _print_heap(f"Pico, {_PICO_HEAP_KB} KB heap", result._replace(live_bytes=live_bytes))
+        output = run(f"import endurance; endurance.run({_DAYS}, 15)").decode()
+        _print_heap("Pico with a forecaster", parse(output, _DAYS))
         board.serial.close()
 
 

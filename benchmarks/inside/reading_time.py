@@ -4,7 +4,7 @@ import gc
 import json
 import time
 
-from pgms_device.board.board import GARBAGE_BYTES, Board
+from pgms_device.board.board import Board, limit_garbage
 from pgms_device.drivers.line import frame
 from pgms_device.ui import screen
 
@@ -18,7 +18,7 @@ def measure(folder: str) -> None:
         board = Board(json.load(file))
     station = board.build(folder)
     station.consoles.clear()
-    gc.threshold(GARBAGE_BYTES)
+    limit_garbage()
     driver = station.links[0].driver
     times_ms: dict[str, list[float]] = {"reading": [], "flash": [], "display": [], "stick": [], "meal": []}
     time_s, last_us = station.now_s(), time.ticks_us()

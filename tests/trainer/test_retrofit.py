@@ -33,6 +33,7 @@ def test_the_smoother_is_the_exact_posterior(one_explanation):
     prior = np.array(tracker.filters(0)[0].covariance)[:PASSING, :PASSING]
     age_s = np.concatenate([np.sort(random.integers(0, 10**6, 12)), random.integers(0, 2 * 10**6, 20)])
     loadings, error = random.normal(size=(32, PASSING)), random.normal(0, 0.1, 12)
+    loadings[:, 0] = 1  # the bias is whole in every reading
     fading = np.exp(-np.abs(age_s[:, None] - age_s) / 3600 / one_explanation["drift_h"])
     drift = np.outer(*[loadings[:, DRIFT]] * 2) * prior[DRIFT, DRIFT]
     kernel = loadings @ prior @ loadings.T + drift * (fading - 1)

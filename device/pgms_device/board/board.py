@@ -28,8 +28,6 @@ if TYPE_CHECKING:
 
 STATE = "/pgms/state"
 WATCHDOG_MS = 8000
-# More than one reading makes, so that none waits for the collector.
-GARBAGE_BYTES = 16 * 1024
 
 _SEGMENT_BYTES = 24 * 1024
 _JOURNAL_BYTES = 512 * 1024
@@ -39,6 +37,15 @@ _OPEN_FILE_BYTES = 1536
 _TURN_MS = 10
 _TIDY_MS = 200
 _CHECK_PARTS_MS = 60000
+
+
+def limit_garbage() -> None:
+    """On a Pico this allows more than a reading allocates, so none waits 22 ms for the collector.
+
+    A larger share would scatter what lives on, and leave no wide gap.
+    """
+    gc.collect()
+    gc.threshold(gc.mem_free() // 4)
 
 
 class _RoomyFolder(Folder):
@@ -113,7 +120,7 @@ class Board:
 
     def loop(self, station: Station) -> None:
         """Until Ctrl-C. All timing is by differences of ticks, so their wrap is harmless."""
-        gc.threshold(GARBAGE_BYTES)
+        limit_garbage()
         watchdog = None if "watchdog" in self._absent else machine.WDT(timeout=WATCHDOG_MS)
         pair, pair_ms, checked_ms = station.device.sensor.last_pair, screen.PAIR_SHOWN_MS, 0
         last_ms, wait_ms, debouncer, untidy = time.ticks_ms(), 0, Debouncer(), False

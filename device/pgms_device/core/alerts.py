@@ -49,7 +49,7 @@ class Alerts(Saved):
             self.heard_s += jump_s  # the lost time came before the reading that is showing now
 
     def judge_reading(self, sample: Sample, value_mgdl: float, low_probability: float) -> None:
-        settings, sensor_mgdl = self._settings, sample.sensor_mgdl()
+        settings, sensor_mgdl = self._settings.values, sample.sensor_mgdl()
         likely = settings["low_probability_pct"] / 100 * (_LOW_RELEASE if self.sensor_low else 1)
         # The raw test stands apart from everything learned: no correction can hide a deep low.
         self.sensor_low = low_probability > likely or sensor_mgdl <= settings["sensor_low_mgdl"]
@@ -57,7 +57,7 @@ class Alerts(Saved):
         self.sensor_high = (value_mgdl > high_mgdl or sensor_mgdl == HI) and sample.unusable != "stuck"
         self.low_soon = (
             bool(settings["low_soon"])
-            and not settings.is_spot()
+            and not self._settings.is_spot()
             and low_soon(sample, value_mgdl, settings["low_mgdl"], self.low_soon)
         )
 
@@ -81,7 +81,7 @@ class Alerts(Saved):
 
     def active(self, now_s: int, heard_s: int | None) -> list[str]:
         """The alerts in force, most urgent first."""
-        kinds, stale_s = [], (now_s if heard_s is None else heard_s) + self._settings["stale_min"] * 60
+        kinds, stale_s = [], (now_s if heard_s is None else heard_s) + self._settings.values["stale_min"] * 60
         stale = now_s >= stale_s
         if self._settings.is_spot():
             # A check alerts for as long as a finger-stick would, or until one is taken after it.

@@ -252,8 +252,12 @@ class Device:
         shown.state = session.progress.state
         active = alerts.active(timeline.now_s, alerts.heard_s if self.settings.is_spot() else timeline.now_s)
         shown.alert = active[0] if active else ""
-        flags = alerts.low_soon, sample.unusable == "stuck", session.stepped()
-        shown.warnings = [kind for kind, is_on in zip(WARNINGS, flags) if is_on]
+        if alerts.low_soon:
+            shown.warnings.append("low_soon")
+        if sample.unusable == "stuck":
+            shown.warnings.append("stuck")
+        if session.stepped():
+            shown.warnings.append("stepped")
         self.estimate = shown
 
     def _announce(self) -> None:

@@ -57,7 +57,7 @@ class History:
         return Sample(*min(rows, key=lambda row: abs(row[_AGE] - age_s))) if rows else None
 
     def save(self) -> "list[Any]":
-        return list(self.rows)
+        return self.rows[:]
 
     def load(self, saved: "list[Any]") -> None:
         self.rows = list(saved)

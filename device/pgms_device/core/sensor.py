@@ -70,7 +70,7 @@ class Sensor:
             self.started_s = taken_s
         age_s, is_fresh = (
             taken_s - self.started_s,
-            timeline.now_s - taken_s < self._settings["stale_min"] * 60,
+            timeline.now_s - taken_s < self._settings.values["stale_min"] * 60,
         )
         if latest and age_s <= latest.age_s and not timeline.trusted and is_fresh:
             age_s = latest.age_s + 1  # from the time that a power cut took out of our count
@@ -78,14 +78,17 @@ class Sensor:
             self._out.notice("old_reading")
             return None
         sample = self.session.add(age_s, value, context)
-        self.report("no_number" if sample.unusable == "channels" and self._settings.is_spot() else "")
+        if sample.unusable == "channels" and self._settings.is_spot():
+            self.report("no_number")
+        else:
+            self.problem = ""
         if sample.doubt_milli and not (latest and latest.doubt_milli):
             self._out.notice("channel_fault")
         return sample
 
     def _suits(self, reading: "events.Reading | events.Channels") -> bool:
         """Whether the model can use this kind of message. With no bundle, one raw signal teaches itself."""
-        signal_model, column = self._model.signal_model, self._settings["signal_column"]
+        signal_model = self._model.signal_model
         if isinstance(reading, events.Reading):
             if self._is_self_taught:  # glucose values win over a raw signal that comes beside them
                 self.begin_session(None)
@@ -93,7 +96,7 @@ class Sensor:
             if signal_model and not self.session.history.rows:
                 self.report("needs_raw")
             return not signal_model
-        count = len(reading.values)
+        count, column = len(reading.values), self._settings["signal_column"]
         if signal_model:
             if count != signal_model.count:
                 self.report("channel_count")
@@ -124,7 +127,7 @@ class Sensor:
     def review(self, age_s: int, was_stepped: bool) -> None:
         """Act on what the newest reading says of the sensor: a dip that has ended, a step, a wide range."""
         session, old = self.session, self.session.progress.state
-        paired_age_s = session.calibration.paired_age_s
+        paired_age_s = session.calibration.tracker.age_s
         if session.roll_back():
             self._before_pair = None
             if session.calibration.paired_age_s != paired_age_s:
@@ -134,7 +137,8 @@ class Sensor:
         if session.progress.state != MEASURE or session.watch.is_stuck():
             return
         if not session.stepped():
-            self.move("" if session.narrow(age_s) else "too_wide")
+            if not session.stays_narrow(age_s):
+                self.move("too_wide")
         elif was_stepped:  # not at once: the reading after a step may explain it
             session.set_checkpoint()
             self.move("stepped")

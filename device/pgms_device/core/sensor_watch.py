@@ -64,7 +64,7 @@ class SensorWatch(Saved):
         self.newest = self.false_from_s = None
         gap_s = 0 if self.age_s is None else age_s - self.age_s
         self.flagged *= _WEEK_S / (_WEEK_S + gap_s)
-        if gap_s >= max(_SENSOR_CHANGE_S, 3 * self.usual_s) and self.usual_s:
+        if gap_s >= _SENSOR_CHANGE_S and gap_s >= 3 * self.usual_s > 0:
             self._note(age_s, 1.0, 0.0, priors.GAP_SD, paired_age_s)
         if 0 < gap_s < _SENSOR_CHANGE_S:
             self._judge(sample, gap_s, was_stuck, paired_age_s)
@@ -73,7 +73,8 @@ class SensorWatch(Saved):
         if sample.unusable or sample.value_deci != self.value_deci or gap_s >= _SENSOR_CHANGE_S:
             self.flat_from_s, self.flat_readings = age_s, 0
         self.flat_readings += self._can_stick
-        if gap_s:  # it falls fast and rises slowly, so that missed readings hardly move it
+        if gap_s and gap_s != self.usual_s:
+            # It falls fast and rises slowly, so that missed readings hardly move it.
             self.usual_s = min(gap_s, self.usual_s + self.usual_s // 8 or gap_s)
         self.age_s, self.value_deci = age_s, sample.value_deci
         if self.is_stuck():
@@ -81,8 +82,14 @@ class SensorWatch(Saved):
 
     def stepped(self, paired_age_s: int | None) -> bool:
         """A likely shift is recent, and no pair has been taken since."""
-        from_s = max((self.age_s or 0) - _WARNING_S, -1 if paired_age_s is None else paired_age_s)
-        return any(step.age_s > from_s and step.size >= 1 for step in self.steps)
+        for step in self.steps:
+            if (
+                step.size >= 1
+                and step.age_s > (self.age_s or 0) - _WARNING_S
+                and (paired_age_s is None or step.age_s > paired_age_s)
+            ):
+                return True
+        return False
 
     def suspect_from_s(self) -> int:
         """The earliest age from which the readings may still turn out false."""
@@ -94,12 +101,17 @@ class SensorWatch(Saved):
     def _judge(self, sample: Sample, gap_s: int, was_stuck: bool, paired_age_s: int | None) -> None:
         age_s, change = sample.age_s, log(sample.value_deci / self.value_deci)
         size, self.change = _beyond(change, self.change), change
-        self._reconsider(change)
+        if self.steps and self.steps[-1].age_s == self.age_s:
+            self._reconsider(change)
         # Sensors scatter more at low values, and glucose moves further while readings are missed.
-        level = sqrt(0.5 + (priors.STEP_LEVEL_MGDL * 10 / min(sample.value_deci, self.value_deci)) ** 2)
-        missed = max(gap_s - (self.usual_s or gap_s), 0) * priors.STEP_PER_MIN / 60
-        limit = max(priors.STEP_LEAST, priors.STEP_SCATTERS * self.scatter) * level + missed
-        self.scatter += (min(abs(size), limit) / level - self.scatter) / _SCATTER_READINGS
+        lowness = priors.STEP_LEVEL_MGDL * 10 / (sample.value_deci if change < 0 else self.value_deci)
+        level, limit = sqrt(0.5 + lowness * lowness), priors.STEP_SCATTERS * self.scatter
+        limit = (limit if limit > priors.STEP_LEAST else priors.STEP_LEAST) * level
+        if gap_s > self.usual_s > 0:
+            limit += (gap_s - self.usual_s) * priors.STEP_PER_MIN / 60
+        self.scatter += (
+            (abs(size) if -limit < size < limit else limit) / level - self.scatter
+        ) / _SCATTER_READINGS
         if self.open and age_s - self.open["age_s"] > _STEP_BACK_S:
             self.open = None
         if self.open and self._is_back(self.open, sample, size):
@@ -158,7 +170,9 @@ class SensorWatch(Saved):
 def _beyond(change: float, neighbour: float) -> float:
     """The part of a change in the log value that a neighbouring change does not account for."""
     carried = _CARRIED * neighbour
-    return change - max(min(change, max(carried, 0)), min(carried, 0))
+    if carried * change <= 0:
+        return change
+    return change - carried if abs(carried) < abs(change) else 0.0
 
 
 def _odds(limits: float) -> float:

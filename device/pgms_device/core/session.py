@@ -29,6 +29,7 @@ _FLAT_CENTI = 100
 _MOVING_CENTI = 200
 # A sensor that is given a calibration has moved its value after this long.
 _SELF_CALIBRATION_S = 600
+_SURE_FOR_S, _SURE_SHARE = 4 * 3600, 0.97
 
 
 class Session:
@@ -50,11 +51,12 @@ class Session:
         self._checkpoint: dict[str, Any] | None = None
         # Pairs with readings from the first of these ages until the second teach nothing.
         self._void_s = [0, 0]
+        self._narrowness: tuple[object, int, int, bool] = None, 0, 0, False
 
     def _sample(self, age_s: int, value: "Any") -> Sample:
         sample = self._features.add(age_s, value)
         if not self._settings.is_spot():  # checks that are hours apart show no step and no stuck value
-            self.watch.add(sample, self.calibration.paired_age_s)
+            self.watch.add(sample, self.calibration.tracker.age_s)
         return sample
 
     def set_checkpoint(self) -> None:
@@ -83,7 +85,7 @@ class Session:
         self.calibration.restart(self._void_s[1])
 
     def stepped(self) -> bool:
-        return self.watch.stepped(self.calibration.paired_age_s)
+        return self.watch.stepped(self.calibration.tracker.age_s)
 
     def anchors(self, sample: Sample, stick_mgdl: float) -> bool:
         """Whether this finger-stick has set the scale of the readings. Those in mg/dL need none."""
@@ -100,7 +102,7 @@ class Session:
     def estimate(self, time_s: int, sample: Sample) -> tuple[Estimate, float]:
         """What to show, and the best value for the alerts, which go on when no number is shown."""
         calibration, overdue_s = self.calibration, self.overdue_s(sample.age_s)
-        extra_sd = min(max(overdue_s, 0) / 86400 * _OVERDUE_SD_PER_DAY, _OVERDUE_SD_LIMIT)
+        extra_sd = min(overdue_s / 86400 * _OVERDUE_SD_PER_DAY, _OVERDUE_SD_LIMIT) if overdue_s > 0 else 0.0
         shown, value_mgdl = show(time_s, sample, calibration.believe(sample, extra_sd), self._settings)
         shown.provisional = (
             self.progress.state == CALIBRATE
@@ -118,8 +120,8 @@ class Session:
         pair = Pair(time_s, sample.sensor_mgdl(), stick_mgdl, calibration.believe(sample).value_mgdl())
         pair.error_before_pct = error_pct(pair.sensor_mgdl, stick_mgdl)
         pair.error_after_pct = error_pct(pair.estimate_mgdl, stick_mgdl)
-        pair.within_limit = agrees(pair.estimate_mgdl, stick_mgdl, self._settings["limit_pct"])
-        same_reading = sample.age_s == calibration.paired_age_s
+        pair.within_limit = agrees(pair.estimate_mgdl, stick_mgdl, self._settings.values["limit_pct"])
+        same_reading = sample.age_s == calibration.tracker.age_s
         self.set_checkpoint()
         is_void = self._void_s[0] <= sample.age_s < self._void_s[1]
         pair.outcome = SUPERSEDED if is_void else calibration.learn(sample, stick_mgdl)
@@ -129,11 +131,33 @@ class Session:
         return pair, self.progress.count(pair.outcome != HELD, pair.within_limit, self.narrow(sample.age_s))
 
     def narrow(self, age_s: int) -> bool:
-        return self.calibration.steady_width_pct(age_s) <= self._settings["recheck_width_pct"]
+        return self.calibration.steady_width_pct(age_s) <= self._settings.values["recheck_width_pct"]
+
+    def stays_narrow(self, age_s: int) -> bool:
+        """`narrow`, for every reading.
+
+        Between pairs and steps the width changes slowly, so if it is within the limit now and some hours on,
+        it is so in between.
+        """
+        calibration, limit_pct = self.calibration, self._settings.values["recheck_width_pct"]
+        if calibration.has_open_step() or calibration.doubt:
+            return self.narrow(age_s)
+        mark, known_pct, from_s, is_sure = self._narrowness
+        if not (
+            mark is calibration.tracker.mark()
+            and known_pct == limit_pct
+            and 0 <= age_s - from_s <= _SURE_FOR_S
+        ):
+            widest_pct = max(
+                calibration.steady_width_pct(age_s), calibration.steady_width_pct(age_s + _SURE_FOR_S)
+            )
+            is_sure = widest_pct < _SURE_SHARE * limit_pct
+            self._narrowness = calibration.tracker.mark(), limit_pct, age_s, is_sure
+        return is_sure or self.narrow(age_s)
 
     def overdue_s(self, age_s: int) -> int:
         """Seconds since a check became due; negative before that."""
-        return age_s - (self.calibration.paired_age_s or 0) - self._settings["check_every_h"] * 3600
+        return age_s - (self.calibration.tracker.age_s or 0) - self._settings.values["check_every_h"] * 3600
 
     def wants_stick(self, age_s: int) -> bool:
         """A pair is needed, and one taken now would be a good one."""
@@ -144,8 +168,8 @@ class Session:
             return True
         if state == MEASURE or not self._flat:
             return False
-        paired_age_s = self.calibration.paired_age_s
-        gap_min = self._settings["personalize_gap_min" if state == PERSONALIZE else "pair_gap_min"]
+        paired_age_s = self.calibration.tracker.age_s
+        gap_min = self._settings.values["personalize_gap_min" if state == PERSONALIZE else "pair_gap_min"]
         return paired_age_s is None or age_s - paired_age_s >= gap_min * 60
 
     def save_learned(self) -> "dict[str, Any]":
@@ -158,9 +182,9 @@ class Session:
     def relearn(self, saved: "dict[str, Any]") -> bool:
         """Learn from another model's pairs. True if this model passes the latest of them."""
         self._checkpoint = None
-        passed = self.calibration.relearn(saved["calibration"], self._settings["limit_pct"])
+        passed = self.calibration.relearn(saved["calibration"], self._settings.values["limit_pct"])
         self.progress.load(saved["progress"])
-        return passed >= self._settings["recalibrate_pairs"]
+        return passed >= self._settings.values["recalibrate_pairs"]
 
     def save_readings(self) -> "dict[str, Any]":
         return {
@@ -189,15 +213,15 @@ def show(time_s: int, sample: Sample, belief: Belief, settings: Settings) -> tup
         shown.low_probability = float(sample.unusable == "lo")
         return shown, shown.value_mgdl
     value_mgdl = belief.value_mgdl()
-    shown.low_probability = belief.probability_below(settings["low_mgdl"])
+    shown.low_probability = belief.probability_below(settings.values["low_mgdl"])
     if sample.unusable:
         shown.reason = sample.unusable
     elif value_mgdl < SHOWN_FROM_MGDL or value_mgdl > METER_MAX_MGDL:
         shown.value_mgdl = LO if value_mgdl < SHOWN_FROM_MGDL else HI
-    elif belief.width_pct() > settings["withhold_width_pct"]:
+    elif (width_pct := belief.width_pct()) > settings.values["withhold_width_pct"]:
         shown.reason = "too_wide"
         # No one number can be trusted, but the range may still rule a low in or out.
-        if belief.width_pct() <= _RANGE_ALONE * settings["withhold_width_pct"]:
+        if width_pct <= _RANGE_ALONE * settings.values["withhold_width_pct"]:
             shown.lower_mgdl, shown.upper_mgdl = belief.range_mgdl()
     else:
         shown.value_mgdl = value_mgdl

@@ -36,7 +36,7 @@ class Timeline(Saved):
 
     def steady_past_s(self, clock_s: int) -> int:
         """The steady time of something that has happened, at this time by the clock."""
-        return min(clock_s + self.skew_s, self.now_s)
+        return clock_s + self.skew_s if clock_s + self.skew_s < self.now_s else self.now_s
 
     def _advance(self, time_s: int) -> None:
         step_s = time_s + self.skew_s - self.now_s

@@ -88,11 +88,11 @@ class Features(Saved):
 
     def add(self, age_s: int, value_mgdl: float) -> Sample:
         """Take the reading made `age_s` after the sensor started. Ages must rise."""
-        floor_mgdl = self._settings["sensor_floor_mgdl"]
-        ceiling_mgdl = self._settings["sensor_ceiling_mgdl"]
+        limits = self._settings.values
+        floor_mgdl, ceiling_mgdl = limits["sensor_floor_mgdl"], limits["sensor_ceiling_mgdl"]
         value_deci = round(clip(value_mgdl, floor_mgdl, ceiling_mgdl) * 10)
         unusable = "lo" if value_deci <= floor_mgdl * 10 else "hi" if value_deci >= ceiling_mgdl * 10 else ""
-        if age_s < self._settings["warmup_min"] * 60 and not self._settings.is_spot():
+        if age_s < limits["warmup_min"] * 60 and not self._settings.is_spot():
             return Sample(age_s, value_deci, 0, 0, None, unusable or "warmup")
         self._advance(age_s, value_deci / 10)
         return Sample(

@@ -23,32 +23,38 @@ class Belief:
     def __init__(
         self, parts: "list[Part]", doubts: "list[Part]", constants: dict[str, float], exact: bool = False
     ) -> None:
-        self._parts, self._doubts, self._exact = parts, doubts, exact
+        self._parts, self._doubts = parts, doubts
         self._below, self._above = constants["lower_z"] / _LOGIT_95, constants["upper_z"] / _LOGIT_95
         self._bounds: tuple[float, float] | None = None
-        self.centre = self._quantile(parts, 0)
-        self.sd = parts[0][2]
+        _, self.centre, self.sd = parts[0]
         if len(parts) > 1:
-            self.sd = sum([weight * sd for weight, _, sd in parts]) / sum([part[0] for part in parts])
+            self.centre, weighed, total = self._quantile(parts, 0), 0.0, 0.0
+            for weight, _, sd in parts:
+                weighed, total = weighed + weight * sd, total + weight
+            self.sd = weighed / total
+        self._value_mgdl = exp(self.centre if exact else self.centre - self.sd * self.sd)
 
     def value_mgdl(self) -> float:
         """The value with the least expected relative error, which lies a little under the median."""
-        return exp(self.centre if self._exact else self.centre - self.sd * self.sd)
+        return self._value_mgdl
 
     def range_mgdl(self) -> tuple[float, float]:
-        return self._range_mgdl(self._parts + self._doubts) if self._doubts else self._own_range_mgdl()
+        if self._doubts:
+            return self._range_mgdl(self._parts + self._doubts)
+        return self._bounds or self._range_mgdl(self._parts)
 
     def width_pct(self) -> float:
         """Half the range, in per cent (mg/dL under 100), leaving the doubts aside."""
-        lower_mgdl, upper_mgdl = self._own_range_mgdl()
-        return 50 * (upper_mgdl - lower_mgdl) / max(self.value_mgdl(), AGREEMENT_CUT_MGDL)
+        lower_mgdl, upper_mgdl = self._bounds = self._bounds or self._range_mgdl(self._parts)
+        value_mgdl = self._value_mgdl
+        return (
+            50
+            * (upper_mgdl - lower_mgdl)
+            / (value_mgdl if value_mgdl > AGREEMENT_CUT_MGDL else AGREEMENT_CUT_MGDL)
+        )
 
     def probability_below(self, limit_mgdl: float) -> float:
-        return self._share_below(self._parts + self._doubts, log(limit_mgdl))
-
-    def _own_range_mgdl(self) -> tuple[float, float]:
-        self._bounds = self._bounds or self._range_mgdl(self._parts)
-        return self._bounds
+        return self._share_below(self._parts + self._doubts if self._doubts else self._parts, log(limit_mgdl))
 
     def _range_mgdl(self, parts: "list[Part]") -> tuple[float, float]:
         return exp(self._quantile(parts, -_LOGIT_95)), exp(self._quantile(parts, _LOGIT_95))
@@ -57,7 +63,7 @@ class Belief:
         below = total = 0.0
         for weight, centre, sd in parts:
             logit = (point - centre) / (sd * (self._below if point < centre else self._above))
-            below += weight / (1 + exp(-clip(logit, -15, 15)))
+            below += weight / (1 + exp(15 if logit < -15 else -15 if logit > 15 else -logit))
             total += weight
         return below / total
 

@@ -36,7 +36,8 @@ class Calibration:
     def __init__(self, model: Model, kinds: list[float] | None = None) -> None:
         self._correct = model.correct
         self._constants = model.constants
-        self._slopes = [model.constants[name] for name in POPULATION_SLOPES]
+        slopes = [model.constants[name] for name in POPULATION_SLOPES]
+        self._slopes = slopes if any(slopes) else None
         self._has_curve = any(abs(model.correct(deci, 200) - deci) > 1 for deci in (600, 1500, 3000))
         self._uses_context = model.context is not None
         self.tracker = Tracker(model.constants, kinds)
@@ -53,12 +54,14 @@ class Calibration:
     def terms(self, sample: Sample) -> tuple[float, list[float], tuple[float, float]]:
         """Log glucose before any finger-stick, the tracker's loadings, and a pair's noise variance."""
         constants = self._constants
-        base_mgdl = max(self._correct(sample.value_deci, sample.change_milli), 100) / 10
+        base_deci = self._correct(sample.value_deci, sample.change_milli)
+        base_mgdl = base_deci / 10 if base_deci > 100 else 10.0
         prior_log = log(base_mgdl)
         if self._uses_context and sample.context_milli:
             prior_log += sample.context_milli / 1000
-        for slope, term in zip(self._slopes, population_terms(sample)):
-            prior_log += slope * term
+        if self._slopes:
+            for slope, term in zip(self._slopes, population_terms(sample)):
+                prior_log += slope * term
         weights = loadings(sample, base_mgdl, constants["drift_tilt"])
         return prior_log, weights, noise_variance(constants, sample, base_mgdl)
 
@@ -70,14 +73,20 @@ class Calibration:
     def believe(self, sample: Sample, extra_sd: float = 0.0) -> Belief:
         """`extra_sd` widens the range, as while a check is overdue."""
         prior_log, weights, noise = self.terms(sample)
-        errors = self.tracker.predict(sample.age_s, weights, noise, extra_sd * extra_sd)
-        parts = [(weight, prior_log + mean, sqrt(variance)) for weight, mean, variance in errors]
+        parts: list[Part] = []
         doubts: list[Part] = []
-        self.add_steps(sample.age_s, parts, doubts)
+        for weight, mean, variance in self.tracker.predict(sample.age_s, weights, noise, extra_sd * extra_sd):
+            parts.append((weight, prior_log + mean, sqrt(variance)))
+        if self.has_open_step():
+            self.add_steps(sample.age_s, parts, doubts)
         if self.doubt:
             doubts += doubted(parts[0], self.doubt, max(sample.age_s - self._doubted_age_s, 0))
         # With no curve and no pair, nothing is known that would justify showing another value.
-        return Belief(parts, doubts, self._constants, self.paired_age_s is None and not self._has_curve)
+        return Belief(parts, doubts, self._constants, self.tracker.age_s is None and not self._has_curve)
+
+    def has_open_step(self) -> bool:
+        """Whether the watch has seen a step since the last pair."""
+        return bool(self.steps) and self.steps[-1].age_s > (self.tracker.age_s or 0)
 
     def add_steps(self, age_s: int, parts: "list[Part]", doubts: "list[Part]") -> None:
         """Allow for a shift at each step since the last pair.
@@ -109,7 +118,8 @@ class Calibration:
 
     def learn(self, sample: Sample, stick_mgdl: float) -> str:
         """Learn from one pair, and return what became of it."""
-        before, was_doubted = self.believe(sample).centre, self.doubt
+        was_doubted = self.doubt
+        before = self.believe(sample).centre if was_doubted else 0.0
         verdict = self.weigh(sample, stick_mgdl)
         self.pairs = self.pairs[1 - _KEPT_PAIRS :] + [[sample.save(), stick_mgdl]]
         # A result from before a doubted one cannot settle the doubt.

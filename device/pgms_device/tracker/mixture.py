@@ -85,6 +85,10 @@ class Tracker:
         weights = [sum([row[0] for row in rows]) for rows in self._filters]
         return [weight / sum(weights) for weight in weights]
 
+    def mark(self) -> object:
+        """It is another object after every pair, and after every `load`."""
+        return self._shown
+
     def filters(self, kind: int) -> list[Filter]:
         return [unpacked(row, noise_of(kind)) for row in self._filters[kind]]
 
@@ -97,7 +101,7 @@ class Tracker:
         """
         kept, renewed = self.drift(self._since_s(age_s))
         unseen += loadings[DRIFT] * loadings[DRIFT] * renewed
-        loadings = list(loadings)
+        loadings = loadings[:]
         loadings[DRIFT] *= kept
         parts = []
         for each, spread_squared in self._shown:
@@ -157,7 +161,7 @@ class Tracker:
 
     def _since_s(self, age_s: int) -> int:
         # A back-dated pair is learned as of the newest one; drift is slow beside that delay.
-        return 0 if self.age_s is None else max(age_s - self.age_s, 0)
+        return 0 if self.age_s is None or age_s < self.age_s else age_s - self.age_s
 
     def _explanations(
         self, age_s: int, steps: list[Step], kind: int
@@ -193,7 +197,8 @@ class Tracker:
     ) -> Filter:
         _, _, shift, cause, passing = branch
         child, scatter = parent.copy(), parent.scatter(noise)
-        child.move(BIAS, 1, shift[1], shift[2])
+        if shift[2]:
+            child.move(BIAS, 1, shift[1], shift[2])
         if cause in (FRESH, FAULT):
             child.move(PASSING, 0, passing[1], passing[2] + priors.PASSING_SHARE * scatter)
             child.faulty = float(cause == FAULT)
@@ -256,7 +261,7 @@ def _weighed(
     branches = []
     for at, parent in enumerate(parents):
         mean, variance = parent.predict(loadings)
-        own_noise, row = parent.scatter(noise), parent.covariance[PASSING]
+        own_noise, (passing_mean, passing_variance) = parent.scatter(noise), parent.passing(loadings)
         # The longer a passing error has lasted, the less likely it is to last on.
         ageing = 40 if apart_h is None else apart_h * (apart_h + 2 * parent.lasted_h) / priors.PASSING_H**2
         shared = _sound() * exp(-min(ageing, 40))
@@ -265,13 +270,14 @@ def _weighed(
                 continue
             miss, scatter = error - mean - change[1], variance + change[2] + own_noise
             if cause == SHARED:
-                miss -= parent.mean[PASSING]
-                scatter += 2 * dot(row, loadings) + row[PASSING] - priors.PASSING_SHARE * own_noise
+                miss -= passing_mean
+                scatter += passing_variance - priors.PASSING_SHARE * own_noise
             if cause == FAULT and not change[1]:
                 change = change[0], 0.0, _UNKNOWN_VARIANCE
             for shift in shifts:
                 left, spread_squared = miss - shift[1], scatter + shift[2]
-                density = exp(-min(left * left / (2 * spread_squared), 40)) / sqrt(spread_squared)
+                exponent = left * left / (2 * spread_squared)
+                density = exp(-exponent if exponent < 40 else -40) / sqrt(spread_squared)
                 branches.append((parent.weight * change[0] * shift[0] * density, at, shift, cause, change))
     branches.sort(reverse=True)
     return branches
@@ -279,13 +285,14 @@ def _weighed(
 
 def _merge(merged: list[Filter], new: Filter, loadings: list[float], passing: int, most: int) -> int:
     """Merge a filter into the nearest, or add it if it is far and there is room. Returns its place."""
-    error, distances = dot(new.mean, loadings), []
-    for each in merged:
+    error, nearest, least = dot(new.mean, loadings), 0, 1e9
+    for at, each in enumerate(merged):
+        distance = abs(dot(each.mean, loadings) - error)
         apart = passing * abs(each.mean[PASSING] - new.mean[PASSING]) / 2
-        distances.append(max(abs(dot(each.mean, loadings) - error), apart))
-    if len(merged) < most and (not merged or min(distances) > _NEAR):
+        if distance < least and apart < least:
+            nearest, least = at, distance if distance > apart else apart
+    if len(merged) < most and least > _NEAR:
         merged.append(new)
         return len(merged) - 1
-    nearest = distances.index(min(distances))
     merged[nearest].absorb(new)
     return nearest

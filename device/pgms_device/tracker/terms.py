@@ -29,7 +29,7 @@ def loadings(sample: Sample, base_mgdl: float, drift_tilt: float) -> list[float]
     `base_mgdl` is the curve's value for the sample. With a `drift_tilt` of 0 the drift is a share of that
     value, and with 1 an amount in mg/dL.
     """
-    level = max(base_mgdl, _GAIN_FROM_MGDL) / PIVOT_MGDL
+    level = (base_mgdl if base_mgdl > _GAIN_FROM_MGDL else _GAIN_FROM_MGDL) / PIVOT_MGDL
     settling, ageing = exp(-sample.age_s / _SETTLING_TAU_S), sqrt(_wear(sample))
     return [1.0, 1 + drift_tilt * (1 / level - 1), log(level), sample.change_milli / 1000, settling, ageing]
 
@@ -44,7 +44,9 @@ def population_terms(sample: Sample) -> list[float]:
 
 
 def _wear(sample: Sample) -> float:
-    return clip(sample.age_s, 0, _OLDEST_S) / _AGEING_UNIT_S
+    return (
+        _OLDEST_S if sample.age_s > _OLDEST_S else 0 if sample.age_s < 0 else sample.age_s
+    ) / _AGEING_UNIT_S
 
 
 def noise_variance(constants: dict[str, float], sample: Sample, base_mgdl: float) -> tuple[float, float]:
