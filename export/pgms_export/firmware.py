@@ -57,7 +57,7 @@ def compiled(sources: list[Path], root: Path) -> dict[str, bytes]:
 
     everything = {*sources, *Path(pgms_device.__file__).parent.rglob("*.py")}
     texts = {source: source.read_text("utf-8") for source in everything}
-    keywords = {name for text in texts.values() for name in keywords_in(text)}
+    keywords = frozenset(name for text in texts.values() for name in keywords_in(text))
     # Not in the threads below: Python's parser is not safe there.
     lean_texts = {source: shrunk(texts[source], keywords) for source in sources}
 

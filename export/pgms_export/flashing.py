@@ -188,7 +188,7 @@ def _confirm(
 ) -> Flashed:
     deadline_s = time.monotonic() + _START_UP_S
     while time.monotonic() < deadline_s:
-        time.sleep(1)  # the port vanishes and comes back
+        time.sleep(0.2 if virtual else 1)  # the port vanishes and comes back
         with suppress(Disconnected), Client(place) as client:
             # Simulated time runs ahead of this computer's.
             if not (virtual and parse(client.ask("time")[0])["trusted"] == "1"):

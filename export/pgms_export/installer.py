@@ -36,7 +36,7 @@ _SPARE_BLOCKS = 16
 _RESTART_S = 2
 # A watchdog cannot be stopped, so every command feeds it. If we vanish, it restarts the old version.
 _PREPARE = """
-import machine, os, sys
+import binascii, hashlib, machine, os, sys
 _feed = machine.WDT(timeout=8000).feed if hasattr(machine, 'WDT') else int
 for _name in [each for each in sys.modules if each.startswith('pgms_device')]:
     del sys.modules[_name]
@@ -48,6 +48,12 @@ def _remove(path):
         os.rmdir(path)
     else:
         os.remove(path)
+def _hash(path):
+    digest = hashlib.sha256()
+    with open(path, 'rb') as file:
+        while data := file.read(256):
+            digest.update(data)
+    print(binascii.hexlify(digest.digest()).decode())
 """
 
 
@@ -179,6 +185,11 @@ class Installer:
         return bytes(self._board.fs_readfile(path)) if self._board.fs_exists(path) else b""
 
     def _write(self, path: str, data: bytes) -> None:
-        self._board.fs_writefile(path, data, _CHUNK_BYTES)
-        if self._board.fs_hashfile(path, "sha256") != hashlib.sha256(data).digest():
+        """Each command waits for an answer, so a small file is opened, written and hashed in a single one."""
+        starts = range(0, max(len(data), 1), _CHUNK_BYTES)
+        commands = [f"_file.write({data[at : at + _CHUNK_BYTES]!r})" for at in starts]
+        commands[0] = f"_file = open({path!r}, 'wb')\n{commands[0]}"
+        commands[-1] += f"\n_file.close()\n_hash({path!r})"
+        answers = [self._board.exec(command) for command in commands]
+        if answers[-1].strip().decode(errors="replace") != hashlib.sha256(data).hexdigest():
             raise PgmsError(f"{self._port}: {path} reads back wrong, so the new version was not put in force")

@@ -5,22 +5,26 @@ MicroPython keeps every name that a module mentions in the heap, the names of ar
 
 import ast
 import re
+from functools import cache
 from string import ascii_uppercase
 
 _CONSTANT = re.compile(r"(?m)^(_[A-Z][A-Z0-9_]*) = (-?\d[\dxA-Fa-f *.e-]*)$")
 
 
-def shrunk(source: str, keywords: set[str]) -> str:
+@cache
+def shrunk(source: str, keywords: frozenset[str]) -> str:
     """`keywords` are the names by which arguments are passed anywhere in the firmware."""
     source = re.sub(r"(?m)^TYPE_CHECKING = False\nif TYPE_CHECKING:$", "\nif False:", source)
     return _CONSTANT.sub(r"\1 = const(\2)", _with_short_arguments(source, keywords))
 
 
-def keywords_in(source: str) -> set[str]:
-    return {node.arg for node in ast.walk(ast.parse(source)) if isinstance(node, ast.keyword) and node.arg}
+@cache
+def keywords_in(source: str) -> frozenset[str]:
+    nodes = ast.walk(ast.parse(source))
+    return frozenset(node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg)
 
 
-def _with_short_arguments(source: str, keywords: set[str]) -> str:
+def _with_short_arguments(source: str, keywords: frozenset[str]) -> str:
     """Each function's arguments become A, B, C and so on."""
     tree, lines, changes = ast.parse(source), source.encode().splitlines(keepends=True), []
     bodies = [tree.body, *(each.body for each in tree.body if isinstance(each, ast.ClassDef))]

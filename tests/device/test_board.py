@@ -137,6 +137,7 @@ def test_a_backlog_from_a_sender_that_ignores_the_answers_is_not_lost_to_flash_e
 
 
 def test_a_reflash_offers_to_keep_the_model(flashed, forecasting_bundle, caplog):
+    caplog.set_level("WARNING", "pgms")
     with plugged_in(flashed) as board:
         first = pgms.flash(port=board.port, model=forecasting_bundle, keep_model=pytest.fail)
         kept = pgms.flash(port=board.port, keep_model=lambda: True)

@@ -20,7 +20,7 @@ FLASH_BYTES = 1408 * 1024  # a Pico's file system
 _UNPLUGGED_S = 2
 # A Pico has about 230 KB, and its words are half as wide.
 _HEAP = "384K"
-_TURN_S = 0.005
+_TURN_S = 0.003
 _PRESS_S = 0.4
 
 

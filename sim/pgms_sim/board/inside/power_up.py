@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
+_WINDOW_BYTES = 4096
 
 
 class World:
@@ -71,17 +72,38 @@ def execute(code: str, names: "dict[str, Any]", before_error: bytes) -> None:
         sys.print_exception(error)
 
 
+def pasted(world: World, poll: "Any") -> str:
+    """Raw paste: the computer sends code up to a Ctrl-D, a window at a time. Ctrl-C gives it up."""
+    code = bytearray()
+    sys.stdout.buffer.write(b"R\x01" + _WINDOW_BYTES.to_bytes(2, "little"))
+    while (byte := next_byte(world, poll)) not in (3, 4):
+        code.append(byte)
+        if len(code) % _WINDOW_BYTES == 0:
+            sys.stdout.buffer.write(b"\x01")
+    sys.stdout.buffer.write(b"\x04")
+    return code.decode() if byte == 4 else "raise KeyboardInterrupt"
+
+
+def next_byte(world: World, poll: "Any") -> int:
+    while True:
+        if world.watchdog_ms is not None and time.ticks_diff(time.ticks_ms(), world.watchdog_ms) > 0:
+            world.reset()
+        if poll.poll(100):
+            return sys.stdin.buffer.read(1)[0]
+
+
 def repl(world: World, names: "dict[str, Any]") -> None:
-    """The raw REPL alone, without raw paste."""
+    """The raw REPL alone."""
     poll, write = select.poll(), sys.stdout.buffer.write
     poll.register(sys.stdin, select.POLLIN)
     raw, code = False, bytearray()
     while True:
-        if world.watchdog_ms is not None and time.ticks_diff(time.ticks_ms(), world.watchdog_ms) > 0:
-            world.reset()
-        byte = sys.stdin.buffer.read(1)[0] if poll.poll(100) else None
-        if byte == 1:
-            write(b"R\x00" if raw and code == b"\x05A" else _RAW_PROMPT)
+        byte = next_byte(world, poll)
+        if byte == 1 and raw and code == b"\x05A":
+            execute(pasted(world, poll), names, b"\x04")
+            write(b"\x04>")
+        elif byte == 1:
+            write(_RAW_PROMPT)
             raw = True
         elif byte == 2:
             raw = False
@@ -94,7 +116,7 @@ def repl(world: World, names: "dict[str, Any]") -> None:
         elif byte == 4:
             world.reset()
         elif byte != 3:
-            if raw and byte is not None:
+            if raw:
                 code.append(byte)
             continue
         code = bytearray()
@@ -116,9 +138,8 @@ def main() -> None:
             execute(file.read(), names, b"")
     except OSError:
         pass
-    chip.on_erase = (
-        None  # nothing listens to the UARTs now, and flashing need not take as long as it really does
-    )
+    # Nothing listens to the UARTs now, and flashing need not take as long as it really does.
+    chip.on_erase = None
     repl(world, names)
 
 
