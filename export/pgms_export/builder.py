@@ -42,6 +42,11 @@ class Builder:
     progress: Progress | None
     max_bytes: int = DEFAULT_MAX_BYTES
 
+    @property
+    def jobs(self) -> int:
+        """How many fits may run at once. A long search spreads itself over the cores instead."""
+        return self.recipe.jobs if self.recipe.search == "quick" and self.recipe.dask is None else 1
+
     def bundle_of(self, recordings: Sequence[Recording], blind: bool = False) -> Bundle:
         fitted = fit(recordings, self.settings, self.range_schedule_s, self.recipe, self.workers, blind)
         return pack(fitted, recordings, self.max_bytes)

@@ -121,6 +121,7 @@ def script(recording: Recording, stick_every_s: int | None) -> "list[feed.Row]":
     return sorted(rows, key=lambda row: row[0])
 
 
+@collector_paused()
 def in_process(
     model: Model, settings: Settings, rows: Sequence[Any], changes: dict[str, int] | None
 ) -> "list[feed.Shown | None]":

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
 
+from pgms_data.parallel import mapped
 from pgms_data.recording import Flags, Recording, in_natural_order, median_stick_mgdl
 from pgms_device.core.alerts import WARNINGS
 from pgms_device.core.states import STATES
 from pgms_device.model.features import PIVOT_MGDL
 from pgms_device.model.model import Model
 from pgms_device.settings import Settings
-from pgms_edge.arguments import Progress, tracked
+from pgms_edge.arguments import Progress
 from pgms_edge.errors import InputError
 from pgms_trainer.accuracy import baselines
 from pgms_trainer.accuracy.figures import Brief, Figures, by_recording, figures
@@ -38,6 +40,10 @@ METHODS = {
     "pgms": "PGMS",
 }
 _CONTROLS = ("median", "last_stick", "no_sensor", "blind")
+_READINGS_WORTH_A_WORKER = 5000
+
+# For each recording that a fold holds out, its replay by each method.
+Trial = list[dict[str, Replay]]
 
 
 class Summary(TypedDict):
@@ -107,29 +113,73 @@ class Study:
         for key, scored in methods.items():
             self._parts.setdefault(key, []).append(scored.rows(counted))
 
+    def play_all(
+        self,
+        recordings: Sequence[Recording],
+        play: Callable[[Recording], Replay],
+        progress: Progress | None = None,
+        meanwhile: Callable[[], object] | None = None,
+    ) -> list[Replay]:
+        """On all cores. One person's recordings stay together, since each sensor tells of the next."""
+        people: dict[str, list[Recording]] = {}
+        for recording in recordings:
+            people.setdefault(recording.person, []).append(recording)
+        is_long = sum(len(each.sensor) for each in recordings) >= _READINGS_WORTH_A_WORKER
+        played = mapped(
+            lambda own: list(map(play, own)),
+            list(people.values()),
+            "Replaying",
+            progress,
+            -1 if is_long else 1,
+            meanwhile,
+        )
+        found = {
+            id(each): result
+            for own, results in zip(people.values(), played, strict=True)
+            for each, result in zip(own, results, strict=True)
+        }
+        return [found[id(each)] for each in recordings]
+
     def add_fold(self, fold: Fold, models: dict[str, Model]) -> None:
         """`models` are by method, and were made from the fold's training recordings alone."""
-        taught = any(len(each.pairs) for each in fold.training)
-        self.usual_mgdl = median_stick_mgdl(fold.training) if taught else PIVOT_MGDL
-        for recording, from_s in fold.held_out:
-            replays = {key: self.play(recording, model) for key, model in models.items()}
-            self.add(replays.pop("pgms"), replays, from_s)
+        self._score_fold(fold, self._play_fold(fold, models))
 
     def cross_validate(
         self,
         recordings: list[Recording],
         models_of: Callable[[Sequence[Recording]], dict[str, Model]],
         progress: Progress | None,
+        jobs: int = -1,
     ) -> str:
         """Replay each fold with the models that are made from the others. Returns how it split, in words."""
+        method, folds = self.folds_of(recordings)
+        self.add_folds(
+            folds, mapped(partial(self.trial, models_of), folds, "Cross-validating", progress, jobs)
+        )
+        return method
+
+    def folds_of(self, recordings: list[Recording]) -> tuple[str, list[Fold]]:
         if not any(len(recording.pairs) for recording in recordings):
             raise InputError("no finger-stick pairs with a reading, so there is nothing to fit or score")
         names = in_natural_order({name for each in recordings for name in each.channels.names})
         self.raw_channels = bool(names)
-        method, parts = split([in_order(each, names) for each in recordings])
-        for fold in tracked(parts, "Cross-validating", progress):
-            self.add_fold(fold, models_of(fold.training))
-        return method
+        return split([in_order(each, names) for each in recordings])
+
+    def trial(self, models_of: Callable[[Sequence[Recording]], dict[str, Model]], fold: Fold) -> Trial:
+        return self._play_fold(fold, models_of(fold.training))
+
+    def add_folds(self, folds: Sequence[Fold], trials: Sequence[Trial]) -> None:
+        for fold, trial in zip(folds, trials, strict=True):
+            self._score_fold(fold, trial)
+
+    def _play_fold(self, fold: Fold, models: dict[str, Model]) -> Trial:
+        return [{key: self.play(each, model) for key, model in models.items()} for each, _ in fold.held_out]
+
+    def _score_fold(self, fold: Fold, trial: Trial) -> None:
+        taught = any(len(each.pairs) for each in fold.training)
+        self.usual_mgdl = median_stick_mgdl(fold.training) if taught else PIVOT_MGDL
+        for (_, from_s), replays in zip(fold.held_out, trial, strict=True):
+            self.add(replays.pop("pgms"), replays, from_s)
 
     def scored(self, method: str) -> Scored:
         return join(self._parts[method])

@@ -110,7 +110,7 @@ def test_an_interrupted_search_resumes_and_gives_the_same_bundle(tmp_path, monke
         file.write('\n["torn')
     pgms.train(data, tmp_path / "a", progress=lambda *step: steps.append(step), **options)
     pgms.train(data, tmp_path / "b", **options)
-    assert next(step for step in steps if "search" in step[0])[1:] == (5, 6)
+    assert next(step for step in steps if "search" in step[0])[1:] == (5, 18)
     assert load(tmp_path / "a").hash == load(tmp_path / "b").hash
     assert not (tmp_path / "a" / "search.partial").exists()
 
@@ -122,3 +122,12 @@ def test_cores_and_a_local_dask_cluster_give_the_same_result(problem):
         assert race([problem], {"adaboost": GRID}, Workers(started=True)) == alone
         counts = get_client().run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(counts.values()) > 0
+
+
+@pytest.mark.parametrize("name", ["forest", "adaboost"])
+def test_a_model_on_trial_predicts_as_the_exported_one_would(problem, name):
+    family, rows = FAMILIES[name], problem
+    point = {"max_depth": 4, "n_estimators": 8}
+    lean, stock = (family.fit(point, rows.inputs, rows.target, on_trial) for on_trial in (True, False))
+    assert type(lean.estimators_[0]) is not type(stock.estimators_[0])
+    assert lean.predict(rows.inputs).tolist() == stock.predict(rows.inputs).tolist()

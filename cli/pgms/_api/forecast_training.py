@@ -14,10 +14,10 @@ from pgms_export.saving import replaceable_files, save
 from pgms_sim.correction import as_shown
 from pgms_trainer.forecast import fit
 from pgms_trainer.forecast.meals import diaries_of
-from pgms_trainer.forecast.study import FORECAST_COLUMNS, forecast_rows
+from pgms_trainer.forecast.study import forecast_rows
 from pgms_trainer.forecast.training import ForecastResult, evaluate, fit_for
 
-from .._report.folder import output_folder, write_results
+from .._report.folder import FORECAST_COLUMNS, output_folder, write_results
 
 
 class ForecasterFacts(TypedDict):

@@ -1,13 +1,16 @@
 """`pgms.report`: one person's glucose figures."""
 
+from functools import partial
+
 from pgms_data.data import Source, bundle_at, data_of, one_person, timed_recordings
 from pgms_data.glycaemia.report import GlucoseReport, summarise
-from pgms_edge.arguments import Place, Progress, tracked
+from pgms_data.parallel import mapped
+from pgms_edge.arguments import Place, Progress
 from pgms_edge.errors import InputError
 from pgms_edge.text import units_of
 from pgms_sim.correction import for_report
 
-from .._report.folder import output_folder, write_results
+from .._report.folder import output_folder, page_loader, write_results
 
 
 def report(
@@ -32,10 +35,11 @@ def report(
         raise InputError("--days takes a whole number from 1")
     shown_units, data = units_of(units), data_of(data)
     folder = output_folder(out)
-    [(recordings, estimates, how, cautions)] = [
-        for_report(each, bundle_at(model, data), retrofit, corrected)
-        for each in tracked([one_person(timed_recordings(data))], "Correcting", progress)
-    ]
+    correct = partial(for_report, bundle=bundle_at(model, data), retrofit=retrofit, corrected=corrected)
+    person = one_person(timed_recordings(data))
+    [(recordings, estimates, how, cautions)] = mapped(
+        correct, [person], "Correcting", progress, meanwhile=page_loader(folder, "glucose")
+    )
     result, traces = summarise(recordings, estimates, how, days, cautions)
     if folder is not None:
         from .._report.glucose import render  # Matplotlib is slow to load

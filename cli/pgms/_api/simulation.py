@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pgms_data.data import Source, bundle_at, data_of, recordings_of
-from pgms_edge.arguments import Duration, Place, Progress, seconds_of, settings_of, tracked
+from pgms_data.recording import Recording
+from pgms_edge.arguments import Duration, Place, Progress, seconds_of, settings_of
 from pgms_edge.bundle.bundle import BACKENDS
 from pgms_edge.errors import InputError
 from pgms_edge.files import write_atomically
@@ -15,11 +16,11 @@ from pgms_export.bundle_facts import facts_of
 from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
 from pgms_sim.bundle_match import Match, journal_cautions, match
-from pgms_sim.replay import Runtime, in_process, replay_journal
+from pgms_sim.replay import Replay, Runtime, in_process, replay_journal
 from pgms_sim.study import Study
 from pgms_sim.study_result import Method, StudyResult
 
-from .._report.folder import output_folder, publish
+from .._report.folder import output_folder, page_loader, publish
 
 
 def simulate(
@@ -58,11 +59,14 @@ def simulate(
     backend = backend or (journals[-1].backend if journals and runtime == "cpython" else "table")
     firmware_model = matched.model(backend)
     with _runtime(runtime, matched) as run:
-        for recording in tracked(recordings, "Replaying", progress):
+
+        def play(recording: Recording) -> Replay:
             if recording.journal and stick_every is None:
-                study.add(replay_journal(recording, firmware_model, dict(settings or {}), run))
-            else:
-                study.add(study.play(recording, firmware_model, run))
+                return replay_journal(recording, firmware_model, dict(settings or {}), run)
+            return study.play(recording, firmware_model, run)
+
+        for played in study.play_all(recordings, play, progress, page_loader(folder, "accuracy")):
+            study.add(played)
     facts: Method = {
         "method": f"replayed with {matched.title}" + (f" ({backend})" if bundle else ""),
         "bundle": bundle.hash if bundle else None,

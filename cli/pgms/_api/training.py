@@ -1,15 +1,19 @@
 """`pgms.train`, `pgms.export` and `pgms.evaluate`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from pgms_data.data import Source, data_of, recordings_of
+from pgms_data.parallel import mapped
+from pgms_data.recording import Recording
 from pgms_data.schedule import TWELVE_HOURS_S
-from pgms_edge.arguments import Duration, Place, Progress, log, seconds_of, settings_of, tracked
-from pgms_edge.bundle.bundle import BUNDLE, load
+from pgms_edge.arguments import Duration, Place, Progress, log, seconds_of, settings_of
+from pgms_edge.bundle.bundle import BUNDLE, Bundle, load
 from pgms_edge.text import units_of
-from pgms_export.builder import building, warn_of_rows
+from pgms_export.builder import Builder, building, warn_of_rows
 from pgms_export.bundle_facts import BundleFacts, facts_of, with_accuracy
 from pgms_export.saving import replaceable_files, save
 from pgms_export.table_builder import DEFAULT_MAX_BYTES, with_table
@@ -17,6 +21,7 @@ from pgms_sim.study import Study
 from pgms_sim.study_result import StudyResult, result_of
 from pgms_trainer.errors import TooFewPairs
 from pgms_trainer.fitting.recipe import Recipe
+from pgms_trainer.folds import Fold
 
 from .._report.folder import output_folder, publish
 
@@ -46,16 +51,33 @@ def train(
     recordings = recordings_of(data)
     with building(recordings, study.settings, study.stick_every_s, recipe, Path(out), progress) as builder:
         builder.max_bytes = max_bytes
-        [bundle] = [builder.bundle_of(each) for each in tracked([recordings], "Fitting", builder.progress)]
-        try:
-            method = study.cross_validate(recordings, builder.models_of, builder.progress)
-            held_out = result_of(study, {"method": method, "cautions": []})
-        except TooFewPairs:
-            log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
-            held_out = None
+        bundle, held_out = _fit_and_validate(builder, study, recordings)
         bundle = with_accuracy(bundle, held_out, study.scored("pgms") if held_out else None)
         save(bundle, Path(out))
     return {**facts_of(bundle), "embeds_rows": warn_of_rows(bundle), "held_out": held_out}
+
+
+def _fit_and_validate(
+    builder: Builder, study: Study, recordings: list[Recording]
+) -> tuple[Bundle, StudyResult | None]:
+    """The whole fit and those of the folds are independent, so they share the cores."""
+    method, folds = study.folds_of(recordings) if any(len(each.pairs) for each in recordings) else ("", [])
+
+    def work(fold: Fold | None) -> Any:
+        if fold is None:
+            return builder.bundle_of(recordings)
+        with suppress(TooFewPairs):
+            return study.trial(builder.models_of, fold)
+        return None
+
+    bundle, *trials = mapped(
+        work, [None, *folds], "Fitting and cross-validating", builder.progress, builder.jobs
+    )
+    if None in trials:
+        log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
+        return bundle, None
+    study.add_folds(folds, trials)
+    return bundle, result_of(study, {"method": method, "cautions": []})
 
 
 def export(bundle: Place, *, max_bytes: int = DEFAULT_MAX_BYTES) -> BundleFacts:
@@ -83,5 +105,5 @@ def evaluate(
     shown_units, data = units_of(units), data_of(data)
     folder, recordings = output_folder(out, data), recordings_of(data)
     with building(recordings, study.settings, study.stick_every_s, recipe, folder, progress) as builder:
-        method = study.cross_validate(recordings, builder.rivals_of, builder.progress)
+        method = study.cross_validate(recordings, builder.rivals_of, builder.progress, builder.jobs)
         return publish(study, "Cross-validation", {"method": method, "cautions": []}, folder, shown_units)

@@ -1,10 +1,13 @@
 """The report of `demo`, `simulate` and `evaluate`."""
 
+from functools import partial
+
 from pgms_edge.text import Units
 from pgms_sim.replay import Replay
 from pgms_sim.study import Study
 
 from . import charts, page, tables
+from .drawing import drawn
 
 _TRACES = 6
 
@@ -13,6 +16,18 @@ def render(
     title: str, study: Study, result: tables.Figures, units: Units, bundle: tables.Figures | None
 ) -> str:
     briefs = {each["label"]: each for each in result["by_recording"]}
+    shown = [played for played in _chosen(study.replays, briefs) if played.recording.timed]
+    grids, curve, *traces = drawn(
+        [
+            lambda: (
+                charts.error_grids(study.scored("raw"), study.scored("pgms"), units)
+                if result["methods"]
+                else ""
+            ),
+            lambda: charts.correction_curve(bundle, units) if bundle else "",
+            *(partial(charts.trace, played, units) for played in shown),
+        ]
+    )
     return page.fill(
         "accuracy.html",
         title,
@@ -20,14 +35,13 @@ def render(
         result=result,
         tables=tables,
         bundle=bundle,
-        curve=bundle and charts.correction_curve(bundle, units),
+        curve=curve,
         trace_days=charts.TRACE_DAYS,
         traces=[
-            (played.recording.name, briefs.get(played.recording.name), charts.trace(played, units))
-            for played in _chosen(study.replays, briefs)
-            if played.recording.timed
+            (each.recording.name, briefs.get(each.recording.name), trace)
+            for each, trace in zip(shown, traces, strict=True)
         ],
-        grids=result["methods"] and charts.error_grids(study.scored("raw"), study.scored("pgms"), units),
+        grids=grids,
     )
 
 

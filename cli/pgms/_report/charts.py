@@ -52,9 +52,7 @@ def _draw_trace(axes: Axes, played: Replay, start_s: int, end_s: int, units: Uni
     recording, scale = played.recording, units.per_mgdl
 
     def dates(time_s: Ints) -> Floats:
-        return np.asarray(
-            date2num([recording.clock.local(each).replace(tzinfo=None) for each in time_s.tolist()])
-        )
+        return np.asarray(date2num(recording.clock.local_s(time_s).astype("datetime64[s]")))
 
     shown = (recording.sensor.time_s >= start_s) & (recording.sensor.time_s <= end_s)
     x = dates(recording.sensor.time_s[shown])

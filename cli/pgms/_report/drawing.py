@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pgms_data.parallel import mapped
 from pgms_edge.text import Units
 from pgms_trainer.accuracy import grids
 from pgms_trainer.accuracy.scored import Scored
@@ -58,6 +59,11 @@ def chart(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
         return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
     return as_uri
+
+
+def drawn(charts: Sequence[Callable[[], str]]) -> list[str]:
+    """Each chart's URI. They are drawn on all cores."""
+    return mapped(lambda draw: draw(), charts)
 
 
 def draw_grids(

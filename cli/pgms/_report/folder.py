@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from pgms_data.data import Data, was_read
@@ -13,7 +15,8 @@ from pgms_edge.text import Units
 from pgms_sim.replay import COLUMNS, readings_csv
 from pgms_sim.study import Study
 from pgms_sim.study_result import Method, StudyResult, result_of
-from pgms_trainer.forecast.study import FORECAST_COLUMNS
+
+FORECAST_COLUMNS = ("person", "meal_time", "minutes", "forecast", "lower", "upper")
 
 _MARKS = {
     "forecasts.csv": ",".join(FORECAST_COLUMNS).encode(),
@@ -38,6 +41,11 @@ def output_folder(out: Place | None, data: Data | None = None) -> Path | None:
                 if not re.search(mark, file.read(1024)):
                     raise InputError(f"{path}: is no PGMS result, and is left as it is; choose another --out")
     return Path(out)
+
+
+def page_loader(folder: Path | None, module: str) -> Callable[[], object] | None:
+    """Matplotlib is slow to load, so a command that will draw a page loads it while its workers are busy."""
+    return None if folder is None else partial(import_module, f"{__package__}.{module}")
 
 
 def publish(

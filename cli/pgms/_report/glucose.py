@@ -1,6 +1,7 @@
 """The report of `report`."""
 
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from pgms_data.recording import EPOCH, Floats, Recording, as_numbers
 from pgms_edge.text import Units
 
 from . import glucose_tables, page
-from .drawing import COLOURS, chart
+from .drawing import COLOURS, chart, drawn
 from .tables import Figures, Table
 
 _WEEKS = 13
@@ -32,6 +33,10 @@ def render(recordings: list[Recording], traces: dict[str, Trace], result: Figure
             *((r.clock.local_s(r.sticks.time_s), as_numbers(r.sticks.mgdl)) for r in recordings), strict=True
         )
     ]
+    shown_weeks = (
+        partial(_week, 7 * week - _MONDAY, traces, sticks, top_mgdl, units) for week in weeks[-_WEEKS:]
+    )
+    profiles, *week_charts = drawn([partial(_profiles, traces, units), *shown_weeks])
     return page.fill(
         "glucose.html",
         "Glucose report",
@@ -39,8 +44,8 @@ def render(recordings: list[Recording], traces: dict[str, Trace], result: Figure
         result=result,
         tables=glucose_tables,
         band_colours=_BAND_COLOURS,
-        profiles=_profiles(traces, units),
-        weeks=[_week(7 * week - _MONDAY, traces, sticks, top_mgdl, units) for week in weeks[-_WEEKS:]],
+        profiles=profiles,
+        weeks=week_charts,
         all_weeks=len(weeks),
         episodes={key: _episodes(each, units) for key, each in traces.items()},
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..recording import Flags, Floats, Ints, Recording, as_numbers
 
@@ -61,7 +61,8 @@ def _spans_s(time_s: Ints) -> Floats:
     gaps_s = np.diff(time_s).astype(np.float64)
     if not len(gaps_s):
         return np.full(len(time_s), float(_USUAL_INTERVAL_S))
-    usual_s = np.minimum(median_filter(gaps_s, _NEIGHBOURS, mode="mirror"), _LONGEST_INTERVAL_S)
+    around_s = sliding_window_view(np.pad(gaps_s, _NEIGHBOURS // 2, "reflect"), _NEIGHBOURS)
+    usual_s = np.minimum(np.median(around_s, axis=1), _LONGEST_INTERVAL_S)
     return np.append(np.where(gaps_s <= _LATE * usual_s, gaps_s, usual_s), usual_s[-1])
 
 

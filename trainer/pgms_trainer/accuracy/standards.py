@@ -6,7 +6,6 @@ Meeting them here is not compliance: each also prescribes a study and a laborato
 from typing import TypedDict
 
 import numpy as np
-from scipy.special import betaincinv
 
 from pgms_data.recording import Flags
 
@@ -70,6 +69,8 @@ def _bounded(criterion: str, scored: Scored, rows: Flags, good: Flags, needed_pc
     if not len(good) or 100 * _ALPHA ** (1 / len(good)) <= needed_pct:
         result["verdict"] = "too few pairs"  # even flawless pairs could not pass
         return result
+    from scipy.special import betaincinv  # slow to load, and `report` needs none of it
+
     hits = int(good.sum())
     bound = float(betaincinv(hits, len(good) - hits + 1, _ALPHA)) if hits else 0.0
     # Clopper-Pearson takes pairs as independent, and one person's are not: the lower bound counts.

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 
 import numpy as np
-from scipy.stats import norm
 from sklearn.base import BaseEstimator
 from sklearn.linear_model import LinearRegression
 
@@ -103,7 +103,7 @@ def _chosen(label: str, pairs: int, problem: Problem, scores: dict[str, Score], 
     gains_pct = {family: round(100 * score.gain, 2) for family, score in scores.items()}
     family = max(scores, key=lambda name: scores[name].gain)
     best = scores[family]
-    helps = best.gain > norm.isf(_LUCK / len(scores)) * best.standard_error
+    helps = best.gain > -NormalDist().inv_cdf(_LUCK / len(scores)) * best.standard_error
     if not (helps or keep_best):
         return Cluster(label, pairs, "no family clearly helps on held-out pairs", gains_pct)
     reason = f"error on held-out pairs falls by {gains_pct[family]:.2f} points"

@@ -18,8 +18,6 @@ from . import fit, paper, scores
 from .meals import HORIZONS_MIN, MINUTES, Diary, Meal, usable
 from .paper_study import Curves, PaperStudy, Track
 
-FORECAST_COLUMNS = ("person", "meal_time", "minutes", "forecast", "lower", "upper")
-
 LABELS = {
     "unchanged": "Glucose stays as it is",
     **{key: f"Paper: {key}" for key in (*paper.INPUT_SETS, "hybrid")},

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 from sklearn.ensemble import AdaBoostRegressor, GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import HuberRegressor
@@ -19,6 +20,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 from pgms_data.recording import Floats
 from pgms_edge.bundle.curve import Inputs
+
+from .lean_tree import with_lean_trees
 
 Point = dict[str, Any]
 
@@ -40,17 +43,29 @@ class Family:
     effort: str | None = None
     embeds_rows: bool = False
 
-    def fit(self, point: Point, inputs: Inputs, target: Floats) -> BaseEstimator:
-        """Raises ValueError if these settings cannot be fitted to these rows."""
+    def fit(self, point: Point, inputs: Inputs, target: Floats, on_trial: bool = False) -> BaseEstimator:
+        """Raises ValueError if these settings cannot be fitted to these rows.
+
+        A model that is only `on_trial` predicts the same, is faster to fit, and cannot be exported.
+        """
         estimator = self.build(**point)
+        if on_trial and self is not _OWN:
+            estimator = with_lean_trees(estimator)
         network = estimator[-1] if self.build is _network else None
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), self.unchecked():
             warnings.simplefilter("ignore")  # a fit that stops early is judged by its held-out error
             estimator.fit(inputs, target * (1 if network is None else _NETWORK_SCALE))
         if network is not None:
             network.coefs_[-1] /= _NETWORK_SCALE
             network.intercepts_[-1] /= _NETWORK_SCALE
         return estimator
+
+    def unchecked(self) -> Any:
+        """On so few rows, scikit-learn's checks take longer than its fits.
+
+        A user's own regressor keeps them.
+        """
+        return config_context(assume_finite=True, skip_parameter_validation=self is not _OWN)
 
     def with_effort(self, fitted: BaseEstimator, effort: int) -> BaseEstimator | None:
         """What a smaller effort would have given, if that follows from this fit."""

@@ -5,6 +5,7 @@ only in a setting with no effect, or only in their number of trees, are fitted o
 """
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,6 +36,14 @@ class Problem:
     inputs: Inputs
     target: Floats
     fold: Ints
+
+    @cached_property
+    def tested_folds(self) -> list[int]:
+        return [
+            fold
+            for fold in np.unique(self.fold).tolist()
+            if (self.fold != fold).sum() >= _LEAST_TRAINING_ROWS
+        ]
 
     @cached_property
     def digest(self) -> str:
@@ -93,22 +102,36 @@ def _entries(name: str, grid: Grid) -> tuple[list[Point], list[int]]:
 
 
 def _run(heats: list[_Heat], efforts: list[list[int]], workers: Workers) -> list[list[list[Score]]]:
-    """By heat, line and effort."""
+    """By heat, line and effort.
+
+    Each fold is a task of its own, so that a few finalists keep all cores busy.
+    """
     jobs = [[heat.points(line, own) for line in heat.lines] for heat, own in zip(heats, efforts, strict=True)]
     tasks = [
         Task(
-            f"{sklearn.__version__} {heat.problem.digest} {heat.family} {_spelled(points)}",
+            f"{sklearn.__version__} {heat.problem.digest} {fold} {heat.family} {_spelled(points)}",
             _gains,
-            (heat.problem, heat.family, points),
+            (heat.problem, fold, heat.family, points),
         )
         for heat, lines in zip(heats, jobs, strict=True)
         for points in lines
+        for fold in heat.problem.tested_folds
     ]
     results = iter(workers.run(tasks))
     return [
-        [[Score(point, *pair) for point, pair in zip(points, next(results), strict=True)] for points in lines]
-        for lines in jobs
+        [_scores(points, [next(results) for _ in heat.problem.tested_folds]) for points in lines]
+        for heat, lines in zip(heats, jobs, strict=True)
     ]
+
+
+def _scores(points: list[Point], by_fold: list[list[list[float]]]) -> list[Score]:
+    totals = np.sum(by_fold, axis=0) if by_fold else np.full((len(points), 3), np.nan)
+    scores = []
+    for point, (count, total, squares) in zip(points, totals.tolist(), strict=True):
+        mean = total / count
+        error = math.sqrt(max(squares / count - mean * mean, 0) / count) if mean == mean else 0
+        scores.append(Score(point, mean if mean == mean else -math.inf, error))
+    return scores
 
 
 def _spelled(points: list[Point]) -> str:
@@ -116,29 +139,23 @@ def _spelled(points: list[Point]) -> str:
     return str(joblib.hash(points) if "estimator" in points[0] else points)
 
 
-def _gains(problem: Problem, name: str, points: list[Point]) -> list[list[float]]:
-    """The mean gain and its standard error for each of `points`, which differ in their rising effort."""
-    family, gains = family_named(name), np.zeros((len(points), len(problem.target)))
-    tested = np.zeros(len(problem.target), dtype=bool)
-    for number in np.unique(problem.fold):
-        held_out = problem.fold == number
-        if (~held_out).sum() < _LEAST_TRAINING_ROWS:
-            continue
-        tested |= held_out
-        larger, target = None, problem.target[held_out]
-        for row, point in reversed(list(enumerate(points))):
-            try:
-                fitted = None if larger is None else family.with_effort(larger, point[family.effort or ""])
-                if fitted is None:
-                    larger = fitted = family.fit(point, problem.inputs[~held_out], problem.target[~held_out])
-                with np.errstate(all="ignore"):
-                    gains[row, held_out] = np.abs(target) - np.abs(
-                        target - fitted.predict(problem.inputs[held_out])
-                    )
-            except ValueError:  # it diverged, or it has more neighbours than rows
-                gains[row] = np.nan
-    usable = [own[tested] if tested.any() and (np.abs(own) < 10).all() else None for own in gains]
-    return [
-        [-np.inf, 0] if own is None else [float(own.mean()), float(own.std() / np.sqrt(len(own)))]
-        for own in usable
-    ]
+def _gains(problem: Problem, fold: int, name: str, points: list[Point]) -> list[list[float]]:
+    """The count, sum and sum of squares of the gains of each of `points`, whose effort rises.
+
+    They are NaN for one that diverges, or that cannot be fitted to so few rows.
+    """
+    family, held_out = family_named(name), problem.fold == fold
+    larger, target, sums = None, problem.target[held_out], []
+    for point in reversed(points):
+        try:
+            fitted = None if larger is None else family.with_effort(larger, point[family.effort or ""])
+            if fitted is None:
+                rows = problem.inputs[~held_out], problem.target[~held_out]
+                larger = fitted = family.fit(point, *rows, on_trial=True)
+            with np.errstate(all="ignore"), family.unchecked():
+                gains = np.abs(target) - np.abs(target - fitted.predict(problem.inputs[held_out]))
+        except ValueError:
+            gains = np.array([np.nan])
+        is_usable = (np.abs(gains) < 10).all()
+        sums.append([len(gains), float(gains.sum()), float(gains @ gains)] if is_usable else [math.nan] * 3)
+    return sums[::-1]

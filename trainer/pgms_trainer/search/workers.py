@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import multiprocessing
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -62,7 +63,8 @@ class Workers:
 
     def _results(self, waiting: dict[str, Task]) -> Iterator[tuple[str, Any]]:
         rest, until_s = list(waiting.items())[::-1], time.monotonic() + _SERIAL_S
-        while rest and not self._started and time.monotonic() < until_s:
+        is_worker = multiprocessing.current_process().daemon  # the other cores have folds of their own
+        while rest and (is_worker or (not self._started and time.monotonic() < until_s)):
             yield _call(*rest.pop())
         if rest:
             self._started = True
