@@ -2,29 +2,37 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
 BENCHMARKS ?= real_data accuracy early_warning finger_sticks personal audit sensors spot_checks retrofit time_in_range forecast \
-	search desktop reading year service board
+	search desktop peer reading year service board
 BIN := .venv/bin
+# The tests start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install micropython avr8js demo test lint bench models
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+# What the product needs. Python compiles a module when it is first used, and most never are.
+.venv/runnable: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	touch $@
+
+.venv/installed: .venv/runnable
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 	touch $@
 
 micropython: $(BIN)/micropython
 
-$(BIN)/micropython: | install
-	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda; see docs/board.md"; exit 1; }
+$(BIN)/micropython: | .venv/runnable
+	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda; see docs/guides/board.md"; exit 1; }
 	$(CONDA) create --yes --quiet --prefix $(CURDIR)/.venv/conda --override-channels --channel conda-forge micropython=1.29
 	ln -sf ../conda/bin/micropython $@
 
 avr8js: | install
 	npm install --silent --no-fund --no-audit --prefix .venv/avr avr8js@0.21.1
 
-demo: install
+demo: .venv/runnable
 	$(BIN)/pgms demo
 
 # Many tests wait on simulated devices, so there are more workers than a small machine has cores.

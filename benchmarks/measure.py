@@ -24,9 +24,10 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def cost_of(*command: str | Path) -> Cost:
+def cost_of(*command: str | Path, **options: Any) -> Cost:
+    """The peak is that of the largest process, if the command starts workers."""
     start_s = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:

@@ -38,9 +38,8 @@ def main() -> None:
                 f"pgms.{job:9} a year: {year_s:.2f} s, {year_mb:.0f} MB; "
                 f"ten years: {ten_s / year_s:.1f} x the time, {ten_mb / year_mb:.1f} x the memory"
             )
-        for command in ("retrofit", "report"):
-            cost = cost_of(*PGMS, command, folder / "1.csv", "--out", folder / command)
-            print(f"pgms {command:9} a year, with start-up, reading and its page: {cost.seconds:.1f} s")
+        cost = cost_of(*PGMS, "retrofit", folder / "1.csv", "--out", folder / "retrofit")
+        print(f"pgms retrofit, a year, with start-up, reading and its page: {cost.seconds:.1f} s")
 
 
 if __name__ == "__main__":
