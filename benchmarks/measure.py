@@ -47,7 +47,7 @@ def data(name: str) -> Path:
     """The script's argument is the folder that holds all the real data."""
     path = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data") / name
     if not path.exists():
-        raise SystemExit(f"{path}: not found; docs/credits.md says where the data comes from")
+        raise SystemExit(f"{path}: not found; docs/evidence/credits.md says where the data comes from")
     return path
 
 

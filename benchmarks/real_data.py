@@ -1,4 +1,4 @@
-"""The table of every real data set in docs/accuracy.md: replays with a finger-stick every 12 hours."""
+"""Replays every real data set with a finger-stick every 12 hours, for docs/evidence/accuracy.md."""
 
 from dataclasses import replace
 

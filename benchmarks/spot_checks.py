@@ -1,4 +1,4 @@
-"""Spot checks and self-taught raw signals: the figures of docs/own-sensor.md."""
+"""Spot checks and self-taught raw signals: the figures of docs/evidence/raw-signals.md."""
 
 from dataclasses import replace
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""The floors of docs/architecture.md. Imports for types count too."""
+"""The floors of docs/reference/architecture.md. Imports for types count too."""
 
 import ast
 import graphlib

@@ -1,6 +1,6 @@
 """PGMS learns a glucose sensor's error from a few finger-sticks. A research tool, not a medical device.
 
-The names in `__all__` are the whole public API; see docs/python.md. Modules that start with an
+The names in `__all__` are the whole public API; see docs/reference/python.md. Modules that start with an
 underscore, and the `pgms_*` packages, are internal.
 """
 

@@ -1,7 +1,7 @@
 """Converts the journal's records to and from lines of text, and into the core's events.
 
-A record is a list: its kind, its time, then its fields (docs/journal.md). The device handles every input by
-way of its record, so a replay of the journal cannot differ from the run.
+A record is a list: its kind, its time, then its fields (docs/reference/journal.md). The device handles every
+input by way of its record, so a replay of the journal cannot differ from the run.
 """
 
 import json

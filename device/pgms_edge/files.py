@@ -17,7 +17,7 @@ def check_folder(folder: Path) -> None:
     if not existing.is_dir():
         raise InputError(f"{existing}: is a file, and the output needs a folder there")
     if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing}: no permission to write here")
+        raise InputError(f"{existing}: no permission to write here; choose another folder")
 
 
 def write_atomically(path: Path, data: bytes, mode: int | None = None) -> None:

@@ -19,7 +19,7 @@ _PAIRS_TO_COMPARE = 200
 
 
 class BundleFacts(TypedDict):
-    """All but `bundle`, its hash, and `curve_mgdl` are parts of the manifest that docs/formats.md describes.
+    """All but `bundle`, its hash, and `curve_mgdl` are parts of the manifest: see docs/reference/formats.md.
 
     `curve_mgdl` has rows of a steady sensor value and its correction, before any finger-stick.
     """

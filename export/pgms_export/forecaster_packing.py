@@ -28,7 +28,8 @@ def pack(spec: Spec, trained_on: dict[str, Any], situations: Sequence[Situation]
         for row in (inputs_of(each, spec["usual"], kind) for each in situations):
             if not np.allclose(board.changes(kind, row), exact.changes(kind, row), rtol=0, atol=_LIMIT_MGDL):
                 raise ParityError(
-                    f"the board's forecast is over {_LIMIT_MGDL} mg/dL from ONNX; nothing was written"
+                    f"the board's forecast is over {_LIMIT_MGDL} mg/dL off the fitted one; "
+                    "nothing was written"
                 )
     return stored
 

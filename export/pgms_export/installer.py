@@ -192,4 +192,7 @@ class Installer:
         commands[-1] += f"\n_file.close()\n_hash({path!r})"
         answers = [self._board.exec(command) for command in commands]
         if answers[-1].strip().decode(errors="replace") != hashlib.sha256(data).hexdigest():
-            raise PgmsError(f"{self._port}: {path} reads back wrong, so the new version was not put in force")
+            raise PgmsError(
+                f"{self._port}: {path} reads back wrong, so the old version stays. "
+                "Flash again, perhaps with another cable"
+            )

@@ -2,7 +2,7 @@
 // No such sensor is known to measure glucose. PGMS will tell you whether yours does.
 //
 // It measures when a finger is put in, and when PGMS asks. It sends the light that the LED adds, in millivolts,
-// as one raw channel of the `line` protocol (docs/drivers.md).
+// as one raw channel of the `line` protocol (docs/reference/drivers.md).
 
 const int LED_PIN = 9;
 const int LIGHT_PIN = A0;

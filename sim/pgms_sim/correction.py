@@ -99,7 +99,15 @@ def for_report(
     matched = match(bundle, recordings)
     pairs = sum(len(each.pairs) for each in recordings)
     if not (pairs or matched.bundle or matched.raw):
-        return recordings, [], None, ["No finger-stick pairs with a reading, so nothing is corrected."]
+        return (
+            recordings,
+            [],
+            None,
+            [
+                "No finger-stick pairs with a reading, so nothing is corrected. "
+                "To correct it, give your meter's file beside the sensor's."
+            ],
+        )
     how, cautions = f"with {matched.title} and {count(pairs, 'finger-stick')}", matched.cautions()
     if not retrofit:
         played, how = live(matched), f"as the device would have shown them, {how}"

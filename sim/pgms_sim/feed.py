@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     # A finger-stick gives `given`, and for a pair its `outcome` and more. A KINDS row gives `kinds`.
     Shown = ReadingShown | dict[str, Any]
 
-READING, GIVE, OFFER, WITHHOLD, CONTEXT, MEAL, RESTART, CHANNELS, KINDS = range(9)
+READING, GIVE, OFFER, SCORE_ONLY, CONTEXT, MEAL, RESTART, CHANNELS, KINDS = range(9)
 
 
 def feed(device: Device, rows: "Iterable[Row]") -> "Iterator[Shown]":

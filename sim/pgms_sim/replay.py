@@ -99,13 +99,13 @@ def script(recording: Recording, stick_every_s: int | None) -> "list[feed.Row]":
     """The rows for `feed`. At equal times context leads, and a reading is shown before its finger-stick."""
     kinds = np.full(len(recording.sticks), feed.OFFER)
     if stick_every_s is not None:
-        kinds = np.where(on_schedule(recording.sticks.time_s, stick_every_s), feed.GIVE, feed.WITHHOLD)
+        kinds = np.where(on_schedule(recording.sticks.time_s, stick_every_s), feed.GIVE, feed.SCORE_ONLY)
     kind = feed.CHANNELS if len(recording.channels) else feed.READING
     values: list[Any] = channel_rows(recording) if len(recording.channels) else recording.sent_mgdl.tolist()
     if not recording.timed:
         values = values if len(recording.channels) else list(map(in_range, values))
         return [(0, step, value) for value in values for step in (feed.RESTART, kind)] + [
-            (0, feed.WITHHOLD, 0)
+            (0, feed.SCORE_ONLY, 0)
         ] * len(kinds)
     rows: list[feed.Row] = [(time_s, feed.CONTEXT, values) for time_s, values in recording.context]
     rows += [(time_s, feed.MEAL, amounts) for time_s, amounts in recording.diary]

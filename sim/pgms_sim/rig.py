@@ -193,7 +193,9 @@ class Rig:
             fcntl.flock(self._stack.enter_context((folder / _LOCK).open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self._stack.close()
-            raise InputError(f"{folder}: another simulator is using this folder") from None
+            raise InputError(
+                f"{folder}: another simulator is using this folder; stop it, or choose another --out"
+            ) from None
 
     def _await_check(self, time_s: int, stop: threading.Event) -> int:
         """The virtual finger: time runs as it really does until a check is asked for, then jumps to it."""

@@ -160,7 +160,10 @@ class Study:
 
     def folds_of(self, recordings: list[Recording]) -> tuple[str, list[Fold]]:
         if not any(len(recording.pairs) for recording in recordings):
-            raise InputError("no finger-stick pairs with a reading, so there is nothing to fit or score")
+            raise InputError(
+                "no finger-stick pairs with a reading, so there is nothing to fit or score. "
+                "Give the meter's file too, and check that both have the same clock (--tz)"
+            )
         names = in_natural_order({name for each in recordings for name in each.channels.names})
         self.raw_channels = bool(names)
         return split([in_order(each, names) for each in recordings])

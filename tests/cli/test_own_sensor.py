@@ -1,4 +1,4 @@
-"""Follows docs/own-sensor.md, command by command."""
+"""Follows docs/guides/own-sensor.md, command by command."""
 
 import re
 import shlex

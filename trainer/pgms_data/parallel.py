@@ -84,7 +84,9 @@ def _forked(
                 try:
                     at, result, error = pipe.recv()
                 except (EOFError, ConnectionError):
-                    raise PgmsError("a worker process was ended, perhaps for lack of memory") from None
+                    raise PgmsError(
+                        "a worker process was ended, perhaps for lack of memory. Try less data, or --jobs 1"
+                    ) from None
                 if error is not None:
                     raise error
                 if (following := next(waiting, None)) is None:

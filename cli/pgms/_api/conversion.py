@@ -61,5 +61,5 @@ def convert(
     text = to_nightscout(kept, True)
     left_out = sum(len(each.recording.sensor) for each in played) - sum(len(each.sensor) for each in kept)
     log.warning("These are CORRECTED values from a research tool. %s", OVERWRITE_WARNING)
-    log.info("Left out %s that were provisional or withheld", count(left_out, "value"))
+    log.info("Left out %s that were provisional, or too uncertain to show", count(left_out, "value"))
     return text

@@ -58,7 +58,9 @@ def personalize(
     study = Study(settings_of(settings), seconds_of(stick_every))
     replaceable_files(BUNDLE, Path(out))
     if recipe and (recipe.context or recipe.clusters != Recipe().clusters):
-        raise InputError("a personal bundle keeps the clusters and the context of the present one")
+        raise InputError(
+            "a personal bundle keeps the present one's clusters and context; leave those options out"
+        )
     given, forecaster = load_folder(None if model is None else Path(model))
     present = given or pack_starter()
     matched = match(present, one_person(timed_recordings(data)))

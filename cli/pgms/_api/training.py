@@ -74,7 +74,7 @@ def _fit_and_validate(
         work, [None, *folds], "Fitting and cross-validating", builder.progress, builder.jobs
     )
     if None in trials:
-        log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown")
+        log.warning("Too few pairs to hold any out: this bundle's accuracy is unknown. Collect more")
         return bundle, None
     study.add_folds(folds, trials)
     return bundle, result_of(study, {"method": method, "cautions": []})

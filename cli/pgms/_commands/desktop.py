@@ -9,21 +9,28 @@ from .output import run
 
 
 def add_commands(commands: Commands) -> None:
-    parser = command(commands, _demo, "demo", "train and replay on virtual people", "--out demo")
+    parser = command(commands, _demo, "demo", "show what PGMS does, on virtual people", "--out demo")
     shared.add_out(parser, "demo")
     shared.add_virtual_sensor(parser, "noninvasive-banded")
     shared.add_figures(parser)
 
-    job = "replay recordings through the firmware"
+    job = "replay recordings through the firmware, and score what it would have shown"
     parser = command(commands, _simulate, "simulate", job, "week.csv --model model --out run")
     shared.add_data(parser)
     shared.add_out(parser, "run")
     shared.add_model(parser)
     shared.add_schedule(parser, None)
     shared.add_settings(parser)
-    parser.add_argument("--backend", choices=("table", "onnx"), help="default: a journal's own, or table")
     parser.add_argument(
-        "--runtime", choices=("cpython", "micropython"), default="cpython", help="default: cpython"
+        "--backend",
+        choices=("table", "onnx"),
+        help="run the model from its lookup table or its ONNX files (default: a journal's own, or table)",
+    )
+    parser.add_argument(
+        "--runtime",
+        choices=("cpython", "micropython"),
+        default="cpython",
+        help="the Python that runs the firmware (default: cpython)",
     )
     shared.add_figures(parser)
 
@@ -42,11 +49,16 @@ def add_commands(commands: Commands) -> None:
     shared.add_out(parser, "retrofit")
     shared.add_model(parser)
     add = parser.add_argument
-    add("--method", choices=("smoother", "offset", "drift"), default="smoother", help="default: smoother")
+    add(
+        "--method",
+        choices=("smoother", "offset", "drift"),
+        default="smoother",
+        help="the tracker run both ways, a constant, or a straight line (default: smoother)",
+    )
     what = "use a finger-stick only this often, and score the others (default: use all)"
     add("--stick-every", type=shared.duration, metavar="TIME", help=what)
     add("--cross-validate", action="store_true", help="train a bundle for each fold of people held out")
-    add("--study", action="store_true", help="also measure accuracy with 4 to 10 finger-sticks a run")
+    add("--study", action="store_true", help="also measure accuracy with 4 to 10 finger-sticks a recording")
     shared.add_settings(parser)
     shared.add_figures(parser)
 

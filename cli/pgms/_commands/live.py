@@ -21,7 +21,7 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, _flash, "flash", "install the firmware on a MicroPython board", example)
     shared.add_model(parser)
     parser.add_argument("--keep-model", action="store_true", help="keep the model that the board holds")
-    parser.add_argument("--port", help="default: the one MicroPython board that is plugged in")
+    parser.add_argument("--port", help="the board's serial port (default: the one Pico that is plugged in)")
     parser.add_argument("--out", metavar="DIR", help="write the board's files here instead")
     parser.add_argument("--board", help="pico, esp32 or a board file (default: as before, or by the chip)")
     what = f"{', '.join(ROLES['meter'])} or none (default: as before, or none)"
@@ -53,4 +53,4 @@ def _show_screen(watcher: "Watcher", units: Units) -> None:
     app.run()
     watcher.stop.set()
     if app.return_code:
-        raise pgms.PgmsError("the monitor failed; the device is not affected")
+        raise pgms.PgmsError("the monitor failed; the device is not affected. Start it again, or add --plain")

@@ -15,15 +15,18 @@ _GROUPS: dict[str, tuple[str, ...]] = {
     "use a running device": ("monitor", "send", "journal"),
     "simulate hardware": ("devices", "board"),
 }
+_ADVICE = """\
+A bundle is a folder that holds a trained model. A journal is a device's own record of all its inputs.
+A pair is a finger-stick and the sensor's reading of the same moment. docs/glossary.md has the other terms.
+
+Start with `pgms demo`. `pgms COMMAND --help` gives a command's options."""
 
 
 def parser() -> Parser:
     top, commands = top_parser("pgms", "Learn a glucose sensor's error from a few finger-sticks.")
     for module in (desktop, training, forecast, live, simulators):
         module.add_commands(commands)
-    top.epilog = listing(
-        commands, _GROUPS, "Start with `pgms demo`. `pgms COMMAND --help` gives a command's options."
-    )
+    top.epilog = listing(commands, _GROUPS, _ADVICE)
     return top
 
 

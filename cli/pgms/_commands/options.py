@@ -37,14 +37,16 @@ def _mapping(text: str) -> tuple[str, str]:
     return name.strip().lower(), heading
 
 
-def add_data(parser: Parser, optional_help: str = "", person_help: str = "keep this person alone") -> None:
+def add_data(
+    parser: Parser, optional_help: str = "", person_help: str = "use only the data of this person"
+) -> None:
     what = optional_help or "recordings, exports or journals, or folders of them"
     parser.add_argument("data", nargs="*" if optional_help else "+", metavar="DATA", help=what)
     add = parser.add_argument_group("reading files").add_argument
     add("--tz", metavar="ZONE", help="the zone of times that have none, such as Europe/Berlin")
-    add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2024")
+    add("--date-order", choices=("dmy", "mdy"), help="whether 01/02/2024 has the day or the month first")
     add("--file-units", type=units_name, metavar="UNITS", help="mg/dL or mmol/L, for headings that give none")
-    what = "which column is ours, by heading or number, such as sensor=Glucose or time=1; may be repeated"
+    what = "say what a column holds, by its heading or number: sensor=Glucose, time=1; may be repeated"
     add("--column", type=_mapping, action="append", default=[], metavar="NAME=HEADING", help=what)
     add("--raw", action="store_true", help="take the sensor's uncalibrated signal")
     add("--person", metavar="ID", help=person_help)
@@ -61,7 +63,7 @@ def add_out(parser: Parser, default: str) -> None:
 
 
 def add_schedule(parser: Parser, default: str | None, otherwise: str = "whenever it asks") -> None:
-    what = f"hand the device a finger-stick this often (default: {default or otherwise})"
+    what = f"give the device a finger-stick this often, such as 12h (default: {default or otherwise})"
     parser.add_argument("--stick-every", type=duration, default=default, metavar="TIME", help=what)
 
 

@@ -21,7 +21,7 @@ def add_commands(commands: Commands) -> None:
     job = "simulate a sensor, a meter and a strap for `pgms run`"
     parser = command(commands, _devices, "devices", job, "--meter contour --fault noise")
     _add_playback(parser, "rig", {"sensor": "line", "meter": "line", "context": None})
-    what = "noise, loss, cable, clock or babble; may be repeated"
+    what = "add a fault: noise, loss, cable, clock or babble; may be repeated"
     parser.add_argument("--fault", action="append", default=[], metavar="KIND", help=what)
 
     job = "simulate a MicroPython board, with its sensor, on a pty"
@@ -32,12 +32,14 @@ def add_commands(commands: Commands) -> None:
 
 def _add_playback(parser: Parser, out: str, defaults: dict[str, str | None]) -> None:
     shared.add_data(parser, "a recording (default: a virtual person)")
-    parser.add_argument("--out", default=out, metavar="DIR", help=f"for the ports (default: {out})")
+    parser.add_argument(
+        "--out", default=out, metavar="DIR", help=f"where to make the simulated ports (default: {out})"
+    )
     for role, default in defaults.items():
         names = (catalogue if out == "rig" else drivers).ROLES[role] + ("none",) * (role != "sensor")
         what = f"{', '.join(names)} (default: {default or 'none'})"
         parser.add_argument(f"--{role}", choices=names, default=default, metavar="NAME", help=what)
-    what = "times real time, or max (default: 60)"
+    what = "how many times faster than real time to play, or max (default: 60)"
     parser.add_argument("--speed", type=_speed, default=60, metavar="N", help=what)
     what = "play a finger-stick only this often (default: all)"
     parser.add_argument("--stick-every", type=shared.duration, metavar="TIME", help=what)

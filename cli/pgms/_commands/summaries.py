@@ -13,6 +13,10 @@ from .options import Options
 Parts = Iterator[str | tables.Table]
 
 _REMARKS_SHOWN = 5
+_LEGEND = (
+    "MARD and MAD: the mean distance from the finger-sticks; lower is better. 20/20: the share within 20 %. "
+    "The 90 % range should cover about 90 %."
+)
 
 
 def study(result: Figures, options: Options) -> Parts:
@@ -38,12 +42,12 @@ def retrofitted(result: Figures, options: Options) -> Parts:
     if result["methods"]:
         yield tables.headline(result, units)
     if result["study"] and any(level["runs"] for level in result["study"]):
-        yield "Median [quartiles] over runs, on the finger-sticks not given (*: normal by Lilliefors' test):"
+        yield "Median [quartiles] over recordings, on finger-sticks not given (*: normal by Lilliefors):"
         yield retrofit_tables.study(result, units, 1)
         yield "Paired tests of MARD:"
         yield retrofit_tables.tests(result)
     elif result["study"]:
-        yield "No run has enough finger-sticks for the study."
+        yield "No recording has enough finger-sticks for the study."
     yield from _first_few([f"{each}." for each in remarks])
     yield from result["cautions"]
     yield f"Corrected values: {Path(options.out) / 'readings.csv'}"
@@ -63,7 +67,8 @@ def training(result: Figures, options: Options) -> Parts:
         yield from _context(result["context"])
     if result["held_out"]:
         yield from _accuracy(result["held_out"], options)
-    yield f"ONNX is within {result['onnx_difference']:g} of scikit-learn."
+    difference_pct = 100 * result["onnx_difference"]
+    yield f"The exported ONNX models differ from the fitted ones by {difference_pct:.4f} % at most."
     yield from exported(result, options)
     yield f"Bundle: {options.out} ({result['bundle'][:12]})" + ", for spot checks" * result["spot"]
     yield tables.skill_verdict(result)
@@ -76,7 +81,7 @@ def _signal(signal: Figures, has_skill: bool) -> Parts:
         yield f"The elastic net uses {len(signal['used'])} of {len(signal['channels'])} channels."
     # Without skill, this share is only what the net could pick up by chance.
     if has_skill and "explained_pct" in signal:
-        yield f"It explains {max(signal['explained_pct'], 0):.0f} % of the variation within runs held out."
+        yield f"It explains {max(signal['explained_pct'], 0):.0f} % of the variation in held-out recordings."
 
 
 def personalized(result: Figures, options: Options) -> Parts:
@@ -136,7 +141,7 @@ def forecast_study(result: Figures, options: Options) -> Parts:
 def exported(result: Figures, options: Options) -> Parts:
     table = result["table"]
     yield (
-        f"Table: {table['bytes']:,} bytes, {table['rows']} x {table['columns']}; off the ONNX curve by "
+        f"Lookup table: {table['bytes']:,} bytes, {table['rows']} x {table['columns']}; off the models by "
         f"{table['mean_difference_pct']:.2f} % on average, {table['largest_difference_pct']:.2f} % at most."
     )
     if network := result["context"] and result["context"]["network"]:
@@ -176,9 +181,12 @@ def _ending(options: Options) -> Parts:
 def _accuracy(result: Figures, options: Options) -> Parts:
     yield tables.scope(result)
     if result["methods"]:
-        yield tables.headline(result, units_of(options.units))
+        yield from (tables.headline(result, units_of(options.units)), _LEGEND)
     else:
-        yield "No finger-stick pairs with a reading: nothing was learned, and accuracy is unknown."
+        yield (
+            "No finger-stick pairs with a reading: nothing was learned, and accuracy is unknown. "
+            "Give your meter's file beside the sensor's."
+        )
     if result["timed"]:
         yield tables.behaviour(result)
     yield from result["cautions"]
@@ -195,7 +203,7 @@ def _clusters(clusters: list[Figures], otherwise: str) -> tables.Table:
 def _gains(clusters: list[Figures]) -> Parts:
     tried = [each for each in clusters if each["gains_pct"]]
     if tried:
-        yield "What each family's best takes off the error on held-out pairs, in MARD points:"
+        yield "How far each family of models lowers the error in each cluster, in MARD points held out:"
         families = dict.fromkeys(name for each in tried for name in each["gains_pct"])
         rows = [
             [

@@ -9,18 +9,28 @@ from .output import run, show
 
 def add_commands(commands: Commands) -> None:
     parser = command(
-        commands, _train, "train", "fit a bundle and verify its export", "recordings/ --out model"
+        commands,
+        _train,
+        "train",
+        "fit a model of one type of sensor, and write it as a bundle",
+        "recordings/ --out model",
     )
     _add_fit(parser, "12h")
     _add_bundle(parser)
     _add_max_bytes(parser)
 
-    parser = command(commands, _export, "export", "rebuild a bundle's table", "model --max-bytes 1024")
-    parser.add_argument("bundle", metavar="BUNDLE")
+    parser = command(
+        commands,
+        _export,
+        "export",
+        "rebuild a bundle's lookup table, such as for a smaller board",
+        "model --max-bytes 1024",
+    )
+    parser.add_argument("bundle", metavar="BUNDLE", help="a folder from `pgms train`; it is changed in place")
     _add_max_bytes(parser)
     shared.add_json(parser)
 
-    job = "cross-validate by person, beside the baselines"
+    job = "measure the accuracy of training, on people left out of it"
     parser = command(commands, _evaluate, "evaluate", job, "recordings/ --stick-every 12h")
     _add_fit(parser, None)
     shared.add_out(parser, "evaluation")
@@ -31,11 +41,19 @@ def add_commands(commands: Commands) -> None:
     shared.add_model(parser)
     _add_bundle(parser)
 
-    parser = command(commands, _audit, "audit", "run the papers' protocol beside its controls", "recordings/")
+    parser = command(
+        commands,
+        _audit,
+        "audit",
+        "repeat the published studies' method, and compare it with controls",
+        "recordings/",
+    )
     shared.add_data(parser)
     shared.add_out(parser, "audit")
     shared.add_schedule(parser, "12h")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the random split (default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the seed of the random 70:30 split (default: 0)"
+    )
     shared.add_figures(parser)
 
 
@@ -44,7 +62,13 @@ def _add_bundle(parser: Parser) -> None:
 
 
 def _add_max_bytes(parser: Parser) -> None:
-    parser.add_argument("--max-bytes", type=int, default=4096, metavar="N", help="table size (default: 4096)")
+    parser.add_argument(
+        "--max-bytes",
+        type=int,
+        default=4096,
+        metavar="N",
+        help="the most that the lookup table may take (default: 4096)",
+    )
 
 
 def _add_fit(parser: Parser, schedule: str | None, personal: bool = False) -> None:
@@ -54,26 +78,33 @@ def _add_fit(parser: Parser, schedule: str | None, personal: bool = False) -> No
     shared.add_figures(parser)
     add = parser.add_argument_group("models and search").add_argument
     what = (
-        "linear, tree, forest, adaboost and mlp by default; also adaboost-gb, adaboost-svr, knn, svr; or all"
+        "the kinds of model to try: linear, tree, forest, adaboost and mlp (the default); "
+        "adaboost-gb, adaboost-svr, knn, svr; or all"
     )
     add("--family", type=shared.names, action="extend", default=[], metavar="NAME,...", help=what)
     parser.set_defaults(clusters="paper", context=[], warmup=None)
     if not personal:
-        what = "paper (the default), none, kmeans:2 to kmeans:6, or edges in mg/dL such as 100,180"
+        what = (
+            "the ranges of glucose that may get a model each: paper (the default), none, "
+            "kmeans:2 to kmeans:6, or edges in mg/dL such as 100,180"
+        )
         add("--clusters", metavar="HOW", default="paper", help=what)
-        what = "columns to use as context, such as heart_rate,calories; or all"
+        what = "other columns for the model to use, such as heart_rate,calories; or all"
         add("--context", type=shared.names, action="extend", default=[], metavar="NAME,...", help=what)
         add(
             "--warmup",
             type=shared.duration,
             metavar="TIME",
-            help="of raw channels, in each run (default: 75m)",
+            help="for raw channels: leave out this much at each recording's start (default: 75m)",
         )
     add(
-        "--search", default="quick", metavar="GRID", help="quick (the default), or a paper's: anand or kumari"
+        "--search",
+        default="quick",
+        metavar="GRID",
+        help="the settings to try: quick (the default), or a paper's grid: anand or kumari",
     )
     add("--keep-best", action="store_true", help="keep each cluster's best model even if it does not help")
-    add("--jobs", type=int, default=-1, metavar="N", help="cores for the search (default: all)")
+    add("--jobs", type=int, default=-1, metavar="N", help="how many cores to use (default: all)")
     add("--dask", metavar="ADDRESS", help="search on this Dask scheduler; `local` starts one")
 
 

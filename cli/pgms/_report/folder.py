@@ -73,4 +73,7 @@ def write_results(
         write_atomically(folder / name, text.encode(errors="replace"))
     for name in sorted(_MARKS.keys() - files.keys()):
         if (folder / name).exists():
-            log.warning("%s: is from an earlier run, and does not belong to this report", folder / name)
+            log.warning(
+                "%s: is from an earlier run, and does not belong to this report; you can delete it",
+                folder / name,
+            )

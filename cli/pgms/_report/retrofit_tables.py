@@ -17,11 +17,11 @@ _LEVEL = 0.05
 
 
 def scope(result: Figures) -> str:
-    done = f"{count(result['recordings'], 'run')} corrected ({METHODS[result['method']]}, {result['model']})"
+    how = f"{METHODS[result['method']]}, {result['model']}"
+    done = f"{count(result['recordings'], 'recording')} corrected ({how})"
+    done += f" from {count(result['sticks_given'], 'finger-stick')}"
     scored = "those same ones (in-sample)" if result["in_sample"] else f"the {result['pairs']:,} not given"
-    return f"{done} from {count(result['sticks_given'], 'finger-stick')}" + f"; scored on {scored}." * bool(
-        result["pairs"]
-    )
+    return f"{done}; scored on {scored}." if result["pairs"] else f"{done}."
 
 
 def study(result: Figures, units: Units, measures: int = len(_SHARES)) -> Table:
@@ -38,14 +38,21 @@ def study(result: Figures, units: Units, measures: int = len(_SHARES)) -> Table:
         for method, each in level.get("methods", {}).items()
     ]
     return Table(
-        ["", "Runs", f"MAD {units.name}", *(_SHARES[key] for key in shares), "Lows alerted", "False alerts"],
+        [
+            "",
+            "Recordings",
+            f"MAD {units.name}",
+            *(_SHARES[key] for key in shares),
+            "Lows alerted",
+            "False alerts",
+        ],
         rows,
     )
 
 
 def tests(result: Figures) -> Table:
     def cell(test: Figures) -> str:
-        verdict = "too few runs" if test["p"] is None else f"{test['test']}, p = {test['p']:.2g}"
+        verdict = "too few recordings" if test["p"] is None else f"{test['test']}, p = {test['p']:.2g}"
         return f"{test['median_difference']:+z.1f} ({verdict})"
 
     rows = [
@@ -57,7 +64,7 @@ def tests(result: Figures) -> Table:
 
 
 def _sticks(level: Figures) -> str:
-    return "All (in-sample)" if level["in_sample"] else f"{level['sticks']} a run"
+    return "All (in-sample)" if level["in_sample"] else f"{level['sticks']} each"
 
 
 def _spread(figures: Figures, scale: float) -> str:

@@ -1,4 +1,4 @@
-"""PGMS's own text protocol, for home-built sensors, meters and bridges. See docs/drivers.md."""
+"""PGMS's own text protocol, for home-built sensors, meters and bridges. See docs/reference/drivers.md."""
 
 from ..glucose import HI, LO, decimal, in_range
 from ..records import stored

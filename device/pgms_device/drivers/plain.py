@@ -1,6 +1,6 @@
-"""Reads what Arduino sketches commonly print: bare numbers, columns, or labelled values. See docs/drivers.md.
+"""Reads what Arduino sketches commonly print: bare numbers, columns, or labelled values.
 
-Such lines carry no checksum, so one reading is the median of a burst of them.
+Such lines carry no checksum, so one reading is the median of a burst of them. See docs/reference/drivers.md.
 """
 
 import re

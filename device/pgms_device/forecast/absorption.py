@@ -1,4 +1,4 @@
-"""Carbohydrate on its way through the stomach and the intestine. docs/forecast.md gives the equations."""
+"""Carbohydrate in the stomach and the intestine. docs/reference/forecast.md gives the equations."""
 
 from math import exp
 

@@ -1,4 +1,4 @@
-"""Computes the glucose curve after a meal, with its range. docs/formats.md gives the fields of `spec`."""
+"""Computes the glucose curve after a meal, with its range. `spec` is as in docs/reference/formats.md."""
 
 from math import cos, pi, sin, sqrt, tanh
 

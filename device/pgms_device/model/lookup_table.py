@@ -1,4 +1,4 @@
-"""Reads the correction curve from an integer lookup table. docs/formats.md gives the layout."""
+"""Reads the correction curve from an integer lookup table. docs/reference/formats.md gives the layout."""
 
 import struct
 from array import array

@@ -1,7 +1,7 @@
 """Combines the raw channels of a sensor, such as currents or light levels, into one signal.
 
 The signal becomes glucose only once a finger-stick has set its level, which is called anchoring it.
-docs/formats.md gives the fields of `spec`.
+docs/reference/formats.md gives the fields of `spec`.
 """
 
 from math import exp, log

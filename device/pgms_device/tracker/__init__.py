@@ -1,1 +1,1 @@
-"""Learns one sensor's error on one person from finger-sticks. docs/tracker.md has the equations."""
+"""Learns one sensor's error on one person from finger-sticks. docs/reference/tracker.md has the equations."""

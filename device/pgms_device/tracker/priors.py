@@ -1,4 +1,4 @@
-"""What the tracker assumes of every sensor and finger. docs/tracker.md says how each was chosen.
+"""What the tracker assumes of every sensor and finger. docs/reference/tracker.md says how each was chosen.
 
 SDs are of log(finger-stick / corrected value), so 0.1 is about 10 %.
 """

@@ -1,6 +1,6 @@
 """The text console: reads a command from each line, and ends each reply with `ok` or `error`.
 
-docs/console.md is the protocol.
+docs/reference/console.md is the protocol.
 """
 
 from .. import records, settings

@@ -1,4 +1,4 @@
-"""The models that ship with PGMS. `make models` fits them, and docs/credits.md credits their data."""
+"""The models that ship with PGMS. `make models` fits them; models/CREDITS.md credits their data."""
 
 from pathlib import Path
 

@@ -1,6 +1,6 @@
 """Opens a bundle, the folder that `pgms train` writes, and makes the firmware's Model from it.
 
-docs/formats.md describes the folder.
+docs/reference/formats.md describes the folder.
 """
 
 from collections.abc import Callable

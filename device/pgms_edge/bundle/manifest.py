@@ -45,7 +45,10 @@ class Format(NamedTuple):
         if manifest.get("version") not in range(1, self.version + 1):
             raise InputError(f"{path}: {self.noun} version {manifest.get('version')!r} needs a newer PGMS")
         if manifest.pop("checksum", None) != digest(manifest):
-            raise InputError(f"{path}: damaged or edited (its checksum does not match)")
+            raise InputError(
+                f"{path}: damaged or edited (its checksum does not match); "
+                "copy the bundle again, or retrain it"
+            )
         return manifest, {
             name: _read_checked(folder, name, sha) for name, sha in manifest.pop("files").items()
         }
@@ -65,7 +68,10 @@ def _read_checked(folder: Path, name: str, sha: str) -> bytes:
         raise ValueError(f"{name!r} is not a plain file name")
     data = _read(folder / name)
     if digest(data) != sha:
-        raise InputError(f"{folder / name}: damaged (its checksum does not match the manifest)")
+        raise InputError(
+            f"{folder / name}: damaged (its checksum does not match the manifest); "
+            "copy the bundle again, or retrain it"
+        )
     if name.endswith(".onnx") and _NAMES_A_FILE.search(data):
         raise ValueError(f"{name} takes its weights from another file")
     return data

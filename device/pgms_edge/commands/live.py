@@ -27,8 +27,16 @@ def add_commands(commands: Commands, screen: "Callable[[Watcher, Units], None] |
     for role, names in ROLES.items():
         parser.add_argument(f"--{role}", nargs=2, metavar=("DRIVER", "PORT"), help=", ".join(names))
     shared.add_model(parser)
-    parser.add_argument("--backend", choices=("onnx", "table"), help="default: onnx if it is installed")
-    parser.add_argument("--state", metavar="DIR", help="for the journal (default: ~/.local/state/pgms)")
+    parser.add_argument(
+        "--backend",
+        choices=("onnx", "table"),
+        help="run the model from its ONNX files or its lookup table (default: onnx if it is installed)",
+    )
+    parser.add_argument(
+        "--state",
+        metavar="DIR",
+        help="where to keep the journal and the calibration (default: ~/.local/state/pgms)",
+    )
     parser.add_argument("--console", metavar="PORT", help="serve the console on this serial port too")
     parser.add_argument("--alert-command", metavar="COMMAND", help="run this when an alert begins or ends")
     for name in ("buzzer", "button"):
@@ -69,7 +77,13 @@ def add_commands(commands: Commands, screen: "Callable[[Watcher, Units], None] |
     parser.add_argument("--port", required=True, help="a serial port, a Bluetooth address or a URL")
     parser.add_argument("--days", type=float, metavar="N", help="how far back to read a site (default: 14)")
     _add_token_file(parser)
-    parser.add_argument("--wait", type=shared.duration, default="30s", metavar="TIME", help="default: 30s")
+    parser.add_argument(
+        "--wait",
+        type=shared.duration,
+        default="30s",
+        metavar="TIME",
+        help="how long to wait for the device to answer (default: 30s)",
+    )
 
     shared.add_json(
         command(

@@ -66,16 +66,20 @@ def add_settings(parser: Parser) -> None:
 
 def add_model(parser: Parser) -> None:
     what = (
-        "a folder from `pgms train`, or the built-in libre or self-calibrating (default: a neutral starter)"
+        "a folder from `pgms train`, or a built-in model: libre or self-calibrating "
+        "(default: the starter, which assumes nothing about the sensor)"
     )
     parser.add_argument("--model", metavar="BUNDLE", help=what)
 
 
 def add_units(parser: Parser) -> None:
     parser.add_argument(
-        "--units", type=units_name, default="mg/dL", help="mg/dL or mmol/L; files stay in mg/dL"
+        "--units",
+        type=units_name,
+        default="mg/dL",
+        help="show mg/dL (the default) or mmol/L; files stay in mg/dL",
     )
 
 
 def add_json(parser: Parser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON instead")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of text")

@@ -20,9 +20,9 @@ REFUSALS = {
 }
 _OUTSIDE = {"carbs": "carbohydrate", "glucose": "present glucose", "balance": "balance of food and insulin"}
 _STANDING = {
-    "population": "It is not trained on you.",
-    "few_meals": "It knows very few of your meals.",
-    "synthetic": "Its training data is synthetic.",
+    "population": "The forecaster was not trained on your meals.",
+    "few_meals": "The forecaster knows very few of your meals.",
+    "synthetic": "It was trained on synthetic data.",
 }
 
 

@@ -17,7 +17,7 @@ WANTED = {
 WARNINGS = {
     "low_soon": "LOW SOON: glucose may be low within about half an hour.",
     "stuck": "SENSOR STUCK: its value has not changed for two hours. Use the meter.",
-    "stepped": "The sensor jumped or was silent, and may have shifted.",
+    "stepped": "The sensor jumped or was silent, and may have shifted. Check with the meter.",
 }
 REASONS = {
     "stuck": "the sensor is stuck",
@@ -39,9 +39,9 @@ REASONS = {
     "sensor_hi": "the sensor said HI",
 }
 NOTICES = {
-    "sensor_unfit": "This sensor does not meet the accuracy limit.",
+    "sensor_unfit": "This sensor does not meet the accuracy limit. Use the meter, or change the sensor.",
     "channel_fault": "A channel is dead or saturated, so the range is wider.",
-    "sensor_calibrated": "The receiver took a calibration, so its own value counts afresh.",
+    "sensor_calibrated": "The receiver took a calibration, so PGMS has dropped its own correction.",
     "pairs_forgotten": "The sensor's last readings were false, so the pairs made with them are forgotten.",
     "undone": "The last finger-stick was undone.",
     "meal_undone": "The last meal entry was undone.",
@@ -49,9 +49,9 @@ NOTICES = {
     "impossible_reading": "An impossible reading was ignored.",
     "impossible_stick": "An impossible finger-stick was ignored.",
     "old_reading": "A reading out of order was ignored.",
-    "no_finger": "The sensor found no finger.",
+    "no_finger": "The sensor found no finger. Put one in, and try again.",
     "hold_still": "The signal was unsteady. Hold still, and try again.",
-    "saturated": "The sensor's light level is out of range.",
+    "saturated": "The sensor's light level is out of range. Shield it, or adjust its gain.",
     "no_number": "The sensor sent no usable number.",
     "only_text": "The sensor printed text, but no number.",
     "garbled": "The sensor's bytes are not text. Is the baud rate right?",
@@ -60,7 +60,7 @@ NOTICES = {
     "which_signal": "The sensor sends several values. Choose one (set signal_column N), or train a bundle.",
     "needs_mgdl": "The sensor sends a raw signal, and this bundle is for glucose values.",
     "needs_raw": "The sensor sends glucose values, and this bundle is for a raw signal.",
-    "channel_count": "The sensor sends another number of values than this bundle was trained on.",
+    "channel_count": "The sensor does not send as many values as this bundle was trained on.",
     "clock_ahead": "The site's readings are dated ahead of this clock, and are not used. Check both clocks.",
     "mode_meter": "Mode: meter.",
     "mode_sensor": "Mode: sensor.",

@@ -53,7 +53,7 @@ class FileClock:
 
     def set(self, time_s: int) -> None:
         if abs(time_s - self.now_s()) > _STEP_S:
-            raise ValueError("the simulator owns this clock")
+            raise ValueError("the simulator owns this clock, so it cannot be set")
 
     def _read(self) -> None:
         self._time_s, self._written_s = map(int, self._path.read_text().split())

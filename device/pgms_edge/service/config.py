@@ -1,4 +1,4 @@
-"""Reads and checks the configuration of `pgms run`. docs/raspberry-pi.md lists the keys."""
+"""Reads and checks the configuration of `pgms run`. docs/reference/service.md lists the keys."""
 
 import os
 import shlex

@@ -20,7 +20,7 @@ from pgms_device.storage.journal import Journal
 from pgms_device.ui.console import Console
 
 from ..arguments import log
-from ..bundle.built_in import suggestion
+from ..bundle import built_in
 from ..bundle.bundle import load_folder
 from ..errors import InputError
 from ..links import catalogue, wires
@@ -57,9 +57,9 @@ def serve(config: Config, stop: threading.Event) -> None:
         if config.buzzer_pin is None and not config.alert_command:
             log.warning("no buzzer_pin and no alert_command: alerts show only here and in the monitor")
         log.info("Running. Watch it with: pgms monitor --port %s", config.state)
-        if config.model:
+        if config.model and config.model.parent != built_in.FOLDER:
             log.info("After a change to %s, load it with: kill -HUP %d", config.model, os.getpid())
-        elif advice := suggestion([link.name for link in station.links]):
+        if not config.model and (advice := built_in.suggestion([link.name for link in station.links])):
             log.info("%s", advice)
         last_ms, fault = monotonic_ms(), ""
         while not stop.is_set():
@@ -120,7 +120,8 @@ def _station(config: Config, wake: threading.Event, stack: ExitStack) -> Station
         )
     except (ValueError, TypeError, LookupError) as error:
         raise InputError(
-            f"{config.state}: the journal cannot be read, and is left as it is ({error})"
+            f"{config.state}: the journal cannot be read, and is left as it is ({error}). "
+            "Upgrade PGMS, or start afresh with another --state"
         ) from error
     station.configure(config.settings)
     return station
@@ -168,7 +169,7 @@ def _upload(config: LinkConfig, state: Path, station: Station, stack: ExitStack)
 def _listen(path: Path, wake: threading.Event, stack: ExitStack) -> queue.SimpleQueue[socket.socket]:
     """A local socket that only its owner can open."""
     if path.exists() and not path.is_socket():
-        raise InputError(f"{path}: is in the way of the console's socket")
+        raise InputError(f"{path}: is in the way of the console's socket; move it, or choose another --state")
     path.unlink(missing_ok=True)  # left by a kill; the lock shows that nobody uses it
     server = stack.enter_context(socket.socket(socket.AF_UNIX))
     with wires.socket_address(path) as address:

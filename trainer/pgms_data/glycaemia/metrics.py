@@ -1,4 +1,4 @@
-"""The consensus figures. docs/laptop.md gives each definition."""
+"""The consensus figures. docs/reference/report.md gives each definition."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, TypedDict

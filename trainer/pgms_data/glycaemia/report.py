@@ -46,7 +46,10 @@ def summarise(
     """`estimates` are the corrected values of each recording, if any, and `how` says how they were made."""
     traces = {"raw": trace_of(recordings, [each.sensor.mgdl for each in recordings])}
     if not len(traces["raw"]):
-        raise InputError(f"{recordings[0].name}: no finger-stick anchors its raw signal, so it has no values")
+        raise InputError(
+            f"{recordings[0].name}: its raw signal has no finger-stick to set its scale, "
+            "so it gives no glucose values; give the meter's file too"
+        )
     if estimates:
         filled = [
             np.where(np.isnan(own), each.sensor.mgdl, own)

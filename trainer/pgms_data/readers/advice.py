@@ -17,7 +17,7 @@ from .grid import Grid, is_workbook, members, sheets, text_grids
 from .headings import glucose_unit_of, kind_named, names_glucose, names_something_else
 from .table import SENSOR_INTERVAL_S, Cells, Header
 
-SEE_FORMATS = "docs/reading.md lists the formats that PGMS reads"
+SEE_FORMATS = "docs/reference/reading.md lists the formats that PGMS reads"
 
 _SAMPLED_ROWS, _SAMPLED_BYTES = 400, 1 << 17
 _SHOWN_COLUMNS = 8

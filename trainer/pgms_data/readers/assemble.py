@@ -146,7 +146,9 @@ class Assembler:
         zoned = [moment.tzinfo is not None for moment in group.moments]
         if any(zoned) and not all(zoned):
             place = self._table.place(group.numbers[zoned.index(not zoned[0])])
-            raise InputError(f"{place}: some times have a UTC offset and some have none")
+            raise InputError(
+                f"{place}: some times have a UTC offset and some have none; give all of them one, or none"
+            )
         numbers, rows, layout = np.array(group.numbers), group.rows, self._layout
         spare = np.array([row.spare for row in rows])
         scales = np.array([row.to_mgdl or np.nan for row in rows])

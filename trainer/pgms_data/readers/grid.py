@@ -95,7 +95,7 @@ def text_grids(path: Path, text: str) -> Iterator[Grid]:
     """The text under each delimiter. The one with a known header counts."""
     if "\0" in text[:4096]:
         if path.suffix.lower() in _WORKBOOK_SUFFIXES:
-            raise InputError(f"{path}: the workbook is damaged")
+            raise InputError(f"{path}: the workbook is damaged; export it again, or save it as CSV")
         return
     if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
         raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} lines")

@@ -96,7 +96,9 @@ def join(parts: list[Part], notes: Notes) -> list[Recording]:
         return [part.recording for part in _distinct(sides, notes)]
     if len({host.recording.timed for host in hosts}) > 1:
         untimed = next(host.path for host in hosts if not host.recording.timed)
-        raise InputError(f"{untimed}: pairs without times cannot be used together with recordings")
+        raise InputError(
+            f"{untimed}: pairs without times cannot be used together with recordings; give one kind at a time"
+        )
     for side in sides:
         _attach(side, _hosts_of(side, hosts), notes)
     return [recording for host in hosts for recording in _by_sensor(host)]

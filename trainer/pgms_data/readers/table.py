@@ -166,7 +166,7 @@ class Header:
         """The column of the first of these names that is there."""
         for name in names:
             if self.names.count(name) > 1:
-                raise ValueError(f"two columns are named {name}")
+                raise ValueError(f"two columns are named {name}; rename one")
             if name in self.names:
                 return self.names.index(name)
         return None

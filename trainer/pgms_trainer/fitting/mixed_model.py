@@ -1,7 +1,7 @@
 """A linear mixed model that separates the error that all sensors of a type share from each sensor's own.
 
-Its random effects are the tracker's terms, so its fit also gives the tracker's constants. docs/tracker.md has
-the equations.
+Its random effects are the tracker's terms, so its fit also gives the tracker's constants.
+docs/reference/tracker.md has the equations.
 """
 
 from collections.abc import Mapping

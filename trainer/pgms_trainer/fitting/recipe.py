@@ -22,7 +22,7 @@ _MOST_JOBS = 1024
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to train. docs/training.md lists the names.
+    """How to train. docs/reference/training.md lists the names.
 
     `families` are tried in each cluster: names, or your own scikit-learn regressors, which ONNX must be able
     to express. None means those of the `search` preset. `clusters` is paper,

@@ -29,7 +29,7 @@ _MEAL_COUNTS = (0, 5, 10, 20, 40)
 
 
 class Scores(TypedDict):
-    """docs/forecast.md explains each part."""
+    """docs/reference/forecast.md explains each part."""
 
     paper: dict[str, Any] | None
     people: int

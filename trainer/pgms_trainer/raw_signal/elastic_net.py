@@ -70,7 +70,7 @@ def _fit_net(names: tuple[str, ...], runs: list[Recording], warmup_min: int) -> 
     settled = [each.between(int(each.sensor.time_s[0]) + 60 * warmup_min, ALWAYS_S) for each in runs]
     if sum(max(len(each.pairs) - 1, 0) for each in settled) < _LEAST_PAIRS:
         raise TooFewPairs(
-            f"too few pairs: the elastic net needs {_LEAST_PAIRS} finger-sticks beyond each run's first, "
+            f"too few pairs: the elastic net needs {_LEAST_PAIRS} finger-sticks beyond each sensor's first, "
             f"after the warm-up of {warmup_min} minutes (--warmup changes that)"
         )
     health = _Health([each.channels.values for each in settled if len(each.channels)])

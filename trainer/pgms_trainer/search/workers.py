@@ -113,7 +113,9 @@ def _recalled(path: Path) -> dict[str, Any]:
         return {}
     text = path.read_text(encoding="ascii", errors="replace") if path.is_file() else "?"
     if text and not text.startswith(CHECKPOINT_MARK):
-        raise InputError(f"{path}: is in the way of the search's checkpoint, and is left as it is")
+        raise InputError(
+            f"{path}: is in the way of the search's checkpoint; move it, or choose another --out"
+        )
     done = {}
     for line in text.splitlines()[1:]:
         with suppress(ValueError, TypeError):

@@ -263,6 +263,6 @@ def _other_columns(header: Header, columns: dict[str, int]) -> dict[str, int]:
         name = next((amount for amount in DIARY if name in (f"{amount}_g", f"{amount}_u")), name)
         if name and column not in columns.values() and not _NO_CONTEXT.fullmatch(name):
             if name in others and (name in DIARY or name.startswith(CHANNEL)):
-                raise ValueError(f"two columns are named {name}")
+                raise ValueError(f"two columns are named {name}; rename one")
             others.setdefault(name, column)
     return others
