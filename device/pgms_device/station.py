@@ -169,14 +169,14 @@ class Station:
         for record in self.journal.resume():
             if record[0] == "start":
                 start = self._load(record[3])
-                self.journal.needs_start |= record[2] != records.VERSION
+                start["version"] = record[2]
             else:
                 self._apply(record)
                 for link in self.links:
                     if link.key in start.get("links", ()):
                         link.driver.recall(record)
         now = [self.status.source, sorted([link.key for link in self.links]), self.status.utc_offset_s]
-        if [start.get(name) for name in ("source", "links", "zone")] != now:
+        if [start.get(name) for name in ("version", "source", "links", "zone")] != [records.VERSION] + now:
             self.journal.needs_start = True
         self.now_s()
         if start and not start["checked"]:

@@ -11,7 +11,12 @@ import shutil
 import pytest
 
 import pgms
-from bench import Bench, HandClock, MemoryFolder
+from bench import Bench, HandClock, MemoryFolder, Pipe
+from pgms_device import drivers, records
+from pgms_device.core.device import Device
+from pgms_device.drivers.link import Link
+from pgms_device.station import Station
+from pgms_device.storage.journal import Journal
 from pgms_edge.bundle.bundle import load_folder
 from pgms_edge.console.client import parse
 from pgms_edge.service import config
@@ -68,6 +73,24 @@ def test_a_device_resumes_from_its_state(stored, expected, near_mgdl):
     )
     curve_mgdl = [float(parse(line)["value"]) for line in bench.type("forecast")[1:-1]]
     assert curve_mgdl == pytest.approx(expected["forecast"], abs=near_mgdl)
+
+
+def test_an_old_journal_is_continued_in_a_segment_of_todays_version_and_stays_as_it_is(stored, expected):
+    before = {path.name: path.read_bytes() for path in sorted((stored / "state").iterdir())}
+    folder, model = MemoryFolder(dict(before)), load_folder(stored / "model")[0].model()
+    start = records.from_line(next(folder.lines(max(before))))[3]
+    # All else is as the device left it, so only the version can call for a new segment.
+    links = [Link(*key.split(), drivers.create(key.split()[1]), Pipe()) for key in start["links"]]
+    Station(
+        Device(model),
+        [start["bundle"], start["backend"]],
+        Journal(folder, 10**6, 10**7),
+        HandClock(expected["time_s"]),
+        links,
+        utc_offset_s=start["utc_offset_s"],
+    )
+    assert records.from_line(next(folder.lines(max(folder.names()))))[2] == records.VERSION
+    assert all(folder.read(name, 0, len(data)) == data for name, data in before.items())
 
 
 def test_a_bundle_for_raw_channels_runs(stored):
