@@ -31,7 +31,7 @@ from pgms_trainer.fitting.examples import collect
 
 _DAYS = 90
 _UNIX_HEAP_KB = 256
-_FORECASTING_HEAP_KB = 288
+_FORECASTING_HEAP_KB = 320
 _ERASE_CYCLES = 100_000
 
 

@@ -45,7 +45,7 @@ def test_a_real_recording_gives_the_states_alerts_and_estimates_of_cpython(forec
                 if kind == feed.READING:
                     console.ask(f"time {to_iso(time_s + shift_s)}")
                 list(feed.feed(desktop, [(time_s, kind, value_mgdl)]))
-                if kind == feed.WITHHOLD:
+                if kind == feed.SCORE_ONLY:
                     ours = desktop.handle(Meal(time_s, meal, time.localtime().tm_gmtoff))[-1].points_deci
                     theirs = [
                         parse(line) for line in console.ask("meal 50 bolus=4") if line.startswith("ahead")
