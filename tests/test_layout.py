@@ -89,6 +89,6 @@ def test_the_state_diagram_is_that_of_the_table():
 
 
 def test_the_docs_give_every_setting_with_its_default_and_bounds():
-    page = (ROOT / "docs" / "device.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/device.md").read_text("utf-8")
     for name, (default, least, most) in LIMITS.items():
         assert f"| `{name}` | {default} | {least} to {most} |" in page

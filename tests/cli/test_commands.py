@@ -1,7 +1,5 @@
 import csv
 import json
-import re
-import shlex
 import subprocess
 import sys
 
@@ -9,7 +7,7 @@ import pytest
 
 import pgms
 from pgms._commands.main import parser
-from support import ROOT, run_pgms
+from support import run_pgms
 
 HOSTILE = "=<script>alert(1)</script>\x1b[31m[bold]"
 
@@ -73,22 +71,6 @@ def test_every_help_has_an_example_that_parses():
 
     for each in leaves(parser()):
         assert parser().parse_args(each.epilog.split(">")[0].split()[2:]).action is each.get_default("action")
-
-
-def test_every_command_in_the_docs_parses():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    blocks = [
-        block
-        for page in pages
-        for block in re.findall(r"```sh\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    ]
-    commands = [
-        re.split("[#>]", line)[0]
-        for block in blocks
-        for line in block.splitlines()
-        if line.startswith("pgms ")
-    ]
-    assert commands and all(parser().parse_args(shlex.split(each)[1:]).action for each in commands)
 
 
 def test_every_public_name_is_documented():

@@ -172,8 +172,6 @@ def test_report_and_convert_correct_live_or_in_hindsight_under_the_same_names(te
 def test_the_examples_in_the_docs_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.DOTALL
-    ):
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs/guides/python.md").read_text(), re.DOTALL):
         exec(code, {})
     assert (tmp_path / "corrected.png").read_bytes().startswith(b"\x89PNG") and (tmp_path / "model").is_dir()

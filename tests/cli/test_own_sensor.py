@@ -7,7 +7,7 @@ import subprocess
 import pgms
 from support import ROOT, micropython, run_pgms, status_of, wait_for
 
-PAGE = (ROOT / "docs" / "own-sensor.md").read_text("utf-8")
+PAGE = (ROOT / "docs/guides/own-sensor.md").read_text("utf-8")
 
 
 def test_from_nothing_to_measure_and_on_to_a_bundle(tmp_path, start):

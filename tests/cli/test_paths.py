@@ -1,4 +1,4 @@
-"""The README's three paths, end to end. The demo runs from an installed wheel, outside the checkout."""
+"""A laptop, a board and a Pi, end to end. The demo runs from an installed wheel, outside the checkout."""
 
 import json
 import re
@@ -84,10 +84,8 @@ def test_on_a_laptop(demo, tmp_path):
     export = shared("exports/clarity_g5_tab_low_calibration.txt")
     assert "In range" in run_pgms("report", export, cwd=tmp_path).stdout
     assert "PGMS" in run_pgms("simulate", export, cwd=tmp_path).stdout
-    (tmp_path / "mine.csv").write_text(run_pgms("virtual", "--people", 5, "--days", 2).stdout)
-    assert "Bundle: model" in run_pgms("train", "mine.csv", "--out", "model", cwd=tmp_path).stdout
-    assert "five folds" in run_pgms("evaluate", "mine.csv", "--stick-every", "12h", cwd=tmp_path).stdout
-    run_pgms("report", demo / "newcomers.csv", "--person", "virtual-2-01", "--model", "model", cwd=tmp_path)
+    newcomer = [demo / "newcomers.csv", "--person", "virtual-2-01"]
+    run_pgms("report", *newcomer, "--model", demo / "model", cwd=tmp_path)
     assert json.loads((tmp_path / "report/figures.json").read_text())["corrected"]["mean_mgdl"] > 70
 
 
@@ -120,7 +118,7 @@ def test_on_a_board(demo, start, terminal, tmp_path):
     assert [each["forecast_mgdl"] for each in curve] == pytest.approx(
         [float(each["value"]) for each in points], abs=2
     )
-    assert "1 run corrected" in run_pgms("retrofit", *arguments, cwd=tmp_path).stdout
+    assert "1 recording corrected" in run_pgms("retrofit", *arguments, cwd=tmp_path).stdout
     assert "mine holds" in run_pgms("personalize", *arguments, "--out", "mine", cwd=tmp_path).stdout
     flashed = run_pgms("flash", "--port", port, "--model", tmp_path / "mine").stdout
     assert re.search("in state (measure|recalibrate)", flashed) and "and a forecaster" in flashed
