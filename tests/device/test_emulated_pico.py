@@ -13,10 +13,11 @@ from pgms_device.core.device import Device
 from pgms_device.dates import to_iso
 from pgms_device.drivers.line import frame
 from pgms_device.events import Meal
-from pgms_device.glucose import to_text
+from pgms_device.glucose import clip, to_text
 from pgms_device.settings import Settings
 from pgms_edge.bundle.bundle import load, load_folder
 from pgms_edge.console.client import Client, parse
+from pgms_edge.console.forecast_words import LIMITS_MGDL
 from pgms_sim import feed
 from pgms_sim.replay import replay, script
 from support import one_recording, run_pgms, shared, status_of, wait_for
@@ -47,11 +48,11 @@ def test_a_real_recording_gives_the_states_alerts_and_estimates_of_cpython(forec
                 list(feed.feed(desktop, [(time_s, kind, value_mgdl)]))
                 if kind == feed.SCORE_ONLY:
                     ours = desktop.handle(Meal(time_s, meal, time.localtime().tm_gmtoff))[-1].points_deci
-                    theirs = [
-                        parse(line) for line in console.ask("meal 50 bolus=4") if line.startswith("ahead")
-                    ]
+                    lines = map(parse, console.ask("meal 50 bolus=4"))
+                    theirs = [each["value"] for each in lines if each["type"] == "ahead"]
                     apart_mgdl += [
-                        abs(float(a["value"]) - b[0] / 10) for a, b in zip(theirs, ours, strict=True)
+                        abs(float(LIMITS_MGDL.get(a, a)) - clip(b[0] / 10, *LIMITS_MGDL.values()))
+                        for a, b in zip(theirs, ours, strict=True)
                     ]
                 else:
                     sensor.write(frame(f"{'SM'[kind]},{number},0,{to_text(value_mgdl)}"))

@@ -34,7 +34,7 @@ def low_warning(start_mgdl: float, limit_mgdl: float, units: Units) -> str:
     limit = f"{units.text(limit_mgdl)} {units.name}"
     if start_mgdl < limit_mgdl:
         return f"Glucose is LOW at the start: under {limit}."
-    return f"Its range dips under {limit}: watch for a low."
+    return f"The range dips under {limit}: watch for a low."
 
 
 def cautions(codes: Iterable[str]) -> list[str]:
