@@ -152,7 +152,7 @@ def _only_board() -> str:
 
     found = [each.device for each in comports() if usb.is_board(each.vid, each.pid)]
     if not found:
-        cause = "no MicroPython board found. Give --port if it has a USB serial adapter, as an ESP32 does"
+        cause = "no MicroPython board found. Give --port for an ESP32, or --port board/port for `pgms board`"
         raise InputError(f"{cause}. If it has no MicroPython yet: {installer.GET_MICROPYTHON}")
     if len(found) > 1:
         raise InputError(f"several boards found ({', '.join(found)}); choose one with --port")

@@ -11,7 +11,7 @@ import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from mpremote.transport import TransportError
@@ -98,7 +98,11 @@ def _open(port: str) -> _FedTransport:
             return _FedTransport(port, timeout=10)
         except (TransportError, ValueError) as error:
             if time.monotonic() > deadline_s:
-                cause = "cannot be opened. Is the board plugged in, and no monitor using it?"
+                cause = (
+                    "cannot be opened. Quit any monitor that is using it, and check that you may write to it"
+                    if Path(port).exists()
+                    else "cannot be opened. Plug the board in, or start a virtual one with `pgms board`"
+                )
                 raise InputError(f"{port}: {cause}") from error
             time.sleep(0.1)
 

@@ -6,6 +6,7 @@ from typing import Any
 from pgms_data.recording import Recording
 from pgms_device.model import loader
 from pgms_device.model.model import Model
+from pgms_edge.bundle.built_in import title_of
 from pgms_edge.bundle.bundle import Bundle
 from pgms_edge.errors import InputError
 from pgms_edge.text import NO_SKILL
@@ -25,7 +26,7 @@ class Match:
 
     @property
     def title(self) -> str:
-        return "the starter" if self.bundle is None else f"bundle {self.bundle.hash[:12]}"
+        return title_of(self.bundle.hash if self.bundle else "starter")
 
     def compact(self) -> tuple[dict[str, Any] | None, bytes]:
         if self.bundle:
@@ -52,9 +53,10 @@ class Match:
 
 def journal_cautions(recordings: list[Recording], bundle: Bundle | None) -> list[str]:
     recorded = {name for each in recordings if each.journal for name in each.journal.bundles}
-    names = ", ".join(sorted(name[:12] for name in recorded - {bundle.hash if bundle else "starter"}))
+    names = ", ".join(sorted(title_of(name) for name in recorded - {bundle.hash if bundle else "starter"}))
     return [
-        f"The journal was recorded with {names}, so the device showed other estimates; see --model."
+        f"The journal was recorded with {names}, so the device showed other estimates. "
+        "To see those, give that model with --model."
     ] * bool(names)
 
 

@@ -104,7 +104,7 @@ def for_report(
             [],
             None,
             [
-                "No finger-stick pairs with a reading, so nothing is corrected. "
+                "No finger-stick has a reading at its time, so nothing is corrected. "
                 "To correct it, give your meter's file beside the sensor's."
             ],
         )

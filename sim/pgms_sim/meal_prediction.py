@@ -83,7 +83,7 @@ def predict(
     if recordings and not any(each.sensor.time_s[-1] >= time_s - LONGEST_GAP_S for each in recordings):
         cautions.append("The recording ends before this meal, so it may lack earlier food and insulin.")
     if (stored.manifest.get("trained_on") or {}).get("own_meals"):
-        cautions.append("This is one person's own forecaster; for anyone else, train without --person.")
+        cautions.append("This forecaster was fitted to one person's meals; do not use it for anyone else.")
     result["cautions"][-1:-1] = cautions
     return result
 

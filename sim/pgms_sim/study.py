@@ -30,7 +30,7 @@ METHODS = {
     "median": "No sensor: median",
     "last_stick": "No sensor: last stick",
     "no_sensor": "No sensor: sticks' mean",
-    "blind": "No sensor: PGMS",
+    "blind": "No sensor: tracker",
     "last_offset": "Last offset",
     "xdrip": "xDrip+ classic",
     "tracker": "Tracker alone",
@@ -161,7 +161,7 @@ class Study:
     def folds_of(self, recordings: list[Recording]) -> tuple[str, list[Fold]]:
         if not any(len(recording.pairs) for recording in recordings):
             raise InputError(
-                "no finger-stick pairs with a reading, so there is nothing to fit or score. "
+                "no finger-stick has a reading at its time, so there is nothing to fit or score. "
                 "Give the meter's file too, and check that both have the same clock (--tz)"
             )
         names = in_natural_order({name for each in recordings for name in each.channels.names})

@@ -7,7 +7,7 @@ import pytest
 
 import pgms
 from pgms._commands.main import parser
-from support import run_pgms
+from support import run_pgms, shared
 
 HOSTILE = "=<script>alert(1)</script>\x1b[31m[bold]"
 
@@ -83,3 +83,21 @@ def test_results_never_replace_a_users_file(tmp_path):
     with pytest.raises(pgms.InputError, match="left as it is"):
         pgms.simulate(mine, out=tmp_path)
     assert mine.read_text().startswith("time,sensor")
+
+
+def test_a_model_of_few_people_comes_with_a_warning(tmp_path, caplog):
+    pgms.train(pgms.virtual(people=2, days=2), tmp_path / "model")
+    assert "A model of only 2 people can be worse for someone new" in caplog.text
+
+
+def test_the_report_names_the_figure_of_lows_that_fell():
+    result = pgms.report(shared("exports/clarity_g5_tab_low_calibration.txt"))
+    [caution] = [each for each in result["cautions"] if "rules a low out" in each]
+    assert result["corrected"]["very_low_episodes"] > result["raw"]["very_low_episodes"]
+    assert "shows fewer episodes under 70 mg/dL than the sensor" in caution
+
+
+def test_the_small_install_says_where_the_other_commands_are():
+    code = "from pgms_edge.commands.main import main; main(['devices'])"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 2 and "For 'devices', use the full install" in done.stderr

@@ -16,7 +16,7 @@ def test_watching_typing_and_losing_the_device(start, tmp_path, terminal):
     for keys, prompt in (("126", "Refused: a finger-stick is"), ("7.0", "1 of 2")):
         terminal.answer("f", "Finger-stick in mmol/L", keys)
         terminal.expect(prompt)
-    terminal.expect("finger-stick    7.0", "error before  -19.1 %", "◆ finger-stick")
+    terminal.expect("finger-stick    7.0", "sensor error  -19.1 %", "◆ finger-stick")
 
     wait_for(lambda: sensor.write(frame("S,4,0,LO")) or "LOW GLUCOSE" in terminal.text())
     terminal.expect("▼ LO")
@@ -25,5 +25,5 @@ def test_watching_typing_and_losing_the_device(start, tmp_path, terminal):
     service.kill()
     terminal.expect("NO CONNECTION. Trying again", "no current reading")
     start("run", "--sensor", "line", "sensor", "--state", "state")
-    terminal.expect("LOW GLUCOSE", "1 of 2")
+    terminal.expect("LOW GLUCOSE", "1 of 2", "Connected again")
     terminal.quit(monitor, "\x03")

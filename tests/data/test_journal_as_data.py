@@ -77,7 +77,7 @@ def test_each_sensor_is_a_recording_and_a_journal_can_be_trained_on(dump, tmp_pa
         bench.calibrate(sensor_mgdl)
     assert [len(each.pairs) for each in recordings_of(dump(bench))] == [6] * 4
     assert pgms.train(dump(bench), tmp_path / "model")["trained_on"]["pairs"] == 24
-    assert "recorded with starter" in pgms.simulate(dump(bench), model=tmp_path / "model")["cautions"][-1]
+    assert "recorded with the starter" in pgms.simulate(dump(bench), model=tmp_path / "model")["cautions"][-1]
 
 
 def test_a_reading_that_came_after_a_finger_stick_is_not_scored_against_it(dump):

@@ -12,7 +12,7 @@ from emulated_pico import EmulatedPico
 from pgms_device.core.device import Device
 from pgms_device.dates import to_iso
 from pgms_device.drivers.line import frame
-from pgms_device.events import Meal
+from pgms_device.events import Meal, Undo
 from pgms_device.glucose import clip, to_text
 from pgms_device.settings import Settings
 from pgms_edge.bundle.bundle import load, load_folder
@@ -54,6 +54,9 @@ def test_a_real_recording_gives_the_states_alerts_and_estimates_of_cpython(forec
                         abs(float(LIMITS_MGDL.get(a, a)) - clip(b[0] / 10, *LIMITS_MGDL.values()))
                         for a, b in zip(theirs, ours, strict=True)
                     ]
+                    # Setting the clock ages no meal, so the Pico would add them all up.
+                    console.ask("undo")
+                    desktop.handle(Undo(time_s))
                 else:
                     sensor.write(frame(f"{'SM'[kind]},{number},0,{to_text(value_mgdl)}"))
                     assert sensor.readline() == frame(f"A,{number}")

@@ -40,7 +40,9 @@ def forecast_predict(
     if at.year not in _YEARS:
         raise InputError(f"--at must be from {_YEARS[0]} to {_YEARS[-1]}")
     if not (model_folder(Path(model)) / FORECASTER.name).exists():
-        advice = nearby_advice(Path(model), FORECASTER.name) or "`pgms forecast train` makes one"
+        advice = nearby_advice(Path(model), FORECASTER.name) or (
+            "try the built-in --model libre, or make your own with `pgms forecast train`"
+        )
         raise InputError(f"{model}: holds no forecaster; {advice}")
     bundle, stored = load_folder(Path(model))
     assert stored is not None

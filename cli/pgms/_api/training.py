@@ -12,7 +12,7 @@ from pgms_data.recording import Recording
 from pgms_data.schedule import TWELVE_HOURS_S
 from pgms_edge.arguments import Duration, Place, Progress, log, seconds_of, settings_of
 from pgms_edge.bundle.bundle import BUNDLE, Bundle, load
-from pgms_edge.text import units_of
+from pgms_edge.text import count, units_of
 from pgms_export.builder import Builder, building, warn_of_rows
 from pgms_export.bundle_facts import BundleFacts, facts_of, with_accuracy
 from pgms_export.saving import replaceable_files, save
@@ -24,6 +24,8 @@ from pgms_trainer.fitting.recipe import Recipe
 from pgms_trainer.folds import Fold
 
 from .._report.folder import output_folder, publish
+
+_ENOUGH_PEOPLE = 10
 
 
 class TrainResult(BundleFacts):
@@ -54,6 +56,15 @@ def train(
         bundle, held_out = _fit_and_validate(builder, study, recordings)
         bundle = with_accuracy(bundle, held_out, study.scored("pgms") if held_out else None)
         save(bundle, Path(out))
+    people = bundle.manifest["trained_on"]["people"]
+    # A raw signal has no starter to fall back on.
+    if people < _ENOUGH_PEOPLE and not bundle.manifest.get("front"):
+        log.warning(
+            "A model of only %s can be worse for someone new than no model, with too narrow a range. "
+            "Train on %d or more, or compare `pgms simulate` with and without --model",
+            count(people, "person", "people"),
+            _ENOUGH_PEOPLE,
+        )
     return {**facts_of(bundle), "embeds_rows": warn_of_rows(bundle), "held_out": held_out}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from pgms_edge.bundle.built_in import title_of
 from pgms_edge.text import NOT_MEDICAL, SYNTHETIC, count, units_of
 
 from .._report import audit_tables, forecast_tables, glucose_tables, retrofit_tables, tables
@@ -152,8 +153,10 @@ def exported(result: Figures, options: Options) -> Parts:
 
 
 def flashed(result: Figures, options: Options) -> Parts:
-    model = "the starter" if result["bundle"] == "starter" else f"bundle {result['bundle'][:12]}"
-    model, drivers = model + " and a forecaster" * result["forecaster"], result["drivers"]
+    model, drivers = (
+        title_of(result["bundle"]) + " and a forecaster" * result["forecaster"],
+        result["drivers"],
+    )
     parts = f"{model}; sensor: {drivers['sensor']}; meter: {drivers.get('meter', 'none')}; {result['units']}"
     if "out" in result:
         yield f"Files for the {result['chip']}, with {parts}."

@@ -45,6 +45,7 @@ def banner(view: View) -> tuple[str, str]:
         "The sensor may have shifted." * ("stepped" in warnings),
         words.NOTICES.get(status.get("problem", ""), status.get("problem", "")),
         words.WANTED.get(status.get("wanted", ""), ""),
+        "Press the space bar." * (status.get("wanted") == "check"),
         words.NOTICES["sensor_unfit"] * (status.get("unfit") == "1"),
     ]
     text = "   ".join(filter(None, urgent + asks))
@@ -73,7 +74,7 @@ def value(view: View, units: Units) -> tuple[str, str, list[str]]:
     under = words.trend(estimate, units)
     if view.status.get("spot") == "1":
         under = words.stamped(estimate, words.check_age(view.status), "%H:%M")
-        title = title.replace("Glucose", "Last check")
+        title = title.replace("Glucose", "Spot check")
     return title, words.glucose(estimate["value"], units), [span, under]
 
 
@@ -99,7 +100,8 @@ def pair(view: View, units: Units) -> list[str]:
         return ["none yet"] if view.status else []
     labels = {"sensor": "sensor", "stick": "finger-stick", "estimate": "estimate"}
     rows = [f"{label:13}{words.glucose(last.get(name, ''), units):>6}" for name, label in labels.items()]
-    return rows + [f"{'error ' + name:13}{last.get(name + '_pct', ''):>6} %" for name in ("before", "after")]
+    errors = {"before_pct": "sensor error", "after_pct": "PGMS error"}
+    return rows + [f"{label:13}{last.get(name, ''):>6} %" for name, label in errors.items()]
 
 
 def forecast(view: View, units: Units) -> tuple[str, bool]:

@@ -92,7 +92,7 @@ def skill_verdict(result: Figures) -> str:
 def headline(result: Figures, units: Units) -> Table:
     header = [
         "",
-        "MARD % (95 % CI)",
+        "MARD %" + " (95 % CI)" * any(each["mard_interval_pct"] for each in result["methods"].values()),
         f"MAD {units.name}",
         "20/20 %",
         "Lows alerted",

@@ -57,7 +57,7 @@ def page(status: "Status", units: str, show_pair: bool) -> "Page":
         rows = [f"{name:9}{_text(value_mgdl, units):>7}" for name, value_mgdl in values]
         shares_pct = pair.error_before_pct, pair.error_after_pct, pair.shift_pct
         rows += [
-            f"{name:10}{each:+5.0f}%" for name, each in zip(("err before", "err after", "moved"), shares_pct)
+            f"{name:10}{each:+5.0f}%" for name, each in zip(("sensor err", "PGMS err", "moved"), shares_pct)
         ]
         return [heading] + rows, "", None, banner
     notes = warnings[1:]

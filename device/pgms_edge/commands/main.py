@@ -73,6 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     top, commands = top_parser("pgms-edge", "Run the PGMS glucose monitor on this computer.")
     live.add_commands(commands)
     top.epilog = listing(commands, _GROUPS, "`pgms-edge COMMAND --help` gives a command's options.")
+    word = next(iter(sys.argv[1:] if arguments is None else arguments), "-")
+    if not word.startswith("-") and word not in commands.choices:
+        own = ", ".join(commands.choices)
+        top.error(f"this small install has only {own}. For {word!r}, use the full install's `pgms`")
     return execute(top, arguments)
 
 

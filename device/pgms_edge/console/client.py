@@ -51,7 +51,8 @@ class Client:
         try:
             self._wire = _open(self.place)
         except OSError as error:
-            raise Disconnected(f"{self.place}: {_why_not(self.place, error)}") from error
+            advice = "" if place else " If the device is elsewhere, name its port or state folder with --port"
+            raise Disconnected(f"{self.place}: {_why_not(self.place, error)}{advice}") from error
         try:
             self._greet()
         except BaseException:
@@ -123,9 +124,9 @@ class Client:
 
 def _why_not(place: str, error: OSError) -> str:
     if isinstance(error, PermissionError) or error.errno == errno.EAGAIN:
-        return wires.cause_of(error) + "; is a monitor open?" * (error.errno == errno.EAGAIN)
+        return wires.cause_of(error) + ("; is a monitor open?" if error.errno == errno.EAGAIN else ".")
     if Path(place).is_dir():
-        return "no console here. Is `pgms run` running? Other commands can read this folder as it is"
+        return "no console here. Start `pgms run`, or give this folder to `pgms report` to read its journal."
     return f"{wires.cause_of(error)}. Is `pgms run` running there, or a board plugged in?"
 
 

@@ -11,7 +11,7 @@ LIMITS_MGDL = {"LO": FORECAST_MIN_MGDL, "HI": FORECAST_MAX_MGDL}
 LIMIT_MARKERS = {"LO": "▼", "HI": "▲"}
 NOT_FOR_DOSING = "This forecast is not for dosing."
 REFUSALS = {
-    "untrained": "there is no forecaster; `pgms forecast train` makes one",
+    "untrained": "the model has no forecaster; --model libre has one, and `pgms forecast train` makes one",
     "stale": "there is no fresh glucose value; take a finger-stick",
     "provisional": "the glucose value is provisional; take a finger-stick",
     "contradicted": "the sensor and a finger-stick disagree, or a low alert is on; take a finger-stick",

@@ -53,6 +53,8 @@ class Watcher:
         while not self.stop.is_set():
             try:
                 with self._client or Client(self.place) as client:
+                    if lost:
+                        client.events.append({"type": "reconnected"})
                     self._client, lost = None, False
                     yield from self._follow(client)
             except (Disconnected, InputError):

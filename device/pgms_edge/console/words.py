@@ -148,7 +148,8 @@ def sentence(fields: Fields, units: Units) -> str:
         return (
             f"Finger-stick {stick}: sensor {sensor} ({fields['before_pct']} %), "
             f"estimate {estimate} ({fields['after_pct']} %); "
-            f"{_OUTCOMES.get(fields['outcome'], fields['outcome'])}, moved {fields['shift_pct']} %."
+            f"{_OUTCOMES.get(fields['outcome'], fields['outcome'])}, "
+            f"moved {number(fields['shift_pct']) or 0:z.1f} %."
         )
     if kind == "forecast":
         return _forecast(fields, units)
@@ -170,6 +171,7 @@ def sentence(fields: Fields, units: Units) -> str:
         "refused": f"Refused: {fields['message']}",
         "done": f"Done: {fields['command']}",
         "disconnected": "NO CONNECTION: nothing shown before is current.",
+        "reconnected": "Connected again.",
     }.get(kind, "")
 
 

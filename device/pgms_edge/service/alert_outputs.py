@@ -4,10 +4,12 @@ import os
 import subprocess
 import threading
 import time
+import warnings
 from contextlib import ExitStack
 from importlib import import_module
 from types import ModuleType
 
+from pgms_device.core.alerts import WARNINGS
 from pgms_device.glucose import to_text
 from pgms_device.station import Station
 
@@ -46,11 +48,11 @@ class AlertCommand:
         ]
         for kind in self._told:
             if kind not in alerts + held:
-                log.info("%s alert off", kind)
+                log.info("%s off", _title(kind))
                 self._start(kind, False, station)
         for kind in reversed(alerts):  # the most urgent is the last word
             if kind not in self._told:
-                log.warning("%s alert on", kind)
+                log.warning("%s on", _title(kind))
                 self._start(kind, True, station)
         self._told = list(dict.fromkeys(alerts + held))
         if station.buzzer.kind == "low" and time.monotonic() - self._low_told_s >= _REPEAT_LOW_S:
@@ -90,6 +92,10 @@ class AlertCommand:
         self._running = [each for each in self._running if each[0].returncode is None]
 
 
+def _title(kind: str) -> str:
+    return f"{kind} warning" if kind in WARNINGS else f"{kind} alert"
+
+
 def gpio_library() -> ModuleType:
     try:
         return import_module("gpiozero")
@@ -109,6 +115,8 @@ class Gpio:
         if buzzer_pin is None and button_pin is None:
             return
         gpiozero = gpio_library()
+        # It warns of each pin library that it tries and does not find.
+        warnings.filterwarnings("ignore", category=gpiozero.PinFactoryFallback)
         try:
             if buzzer_pin is not None:
                 self._buzzer = stack.enter_context(gpiozero.Buzzer(buzzer_pin))
@@ -117,7 +125,10 @@ class Gpio:
                     gpiozero.Button(button_pin, bounce_time=_DEBOUNCE_S)
                 ).when_pressed = self._press
         except (gpiozero.GPIOZeroError, OSError, RuntimeError) as error:
-            raise InputError(f"the GPIO pins cannot be used: {error}") from error
+            raise InputError(
+                f"the GPIO pins cannot be used ({error}). On a Pi, check the pin numbers, and make the "
+                "environment with --system-site-packages. On another computer, use --alert-command"
+            ) from error
 
     def step(self, station: Station) -> None:
         if self._pressed.is_set():

@@ -27,7 +27,7 @@ def test_a_pair_shows_the_five_numbers_but_never_hides_an_alert():
     bench.wear(100, 30)
     bench.type("stick 125")
     rows = page(bench, show_pair=True)[0]
-    assert rows[1:6] == ["sensor 100", "finger 125", "estimate 100", "err before -20%", "err after -20%"]
+    assert rows[1:6] == ["sensor 100", "finger 125", "estimate 100", "sensor err -20%", "PGMS err -20%"]
     bench.wear("LO")
     assert page(bench, show_pair=True)[1:] == ("LO", None, "LOW GLUCOSE")
 

@@ -106,6 +106,11 @@ def _cautions(
             yield f"{withheld_pct:.0f} % of the values were too uncertain to correct; the raw ones stand in."
         both = result["raw"], corrected
         below_pct = [sum(each["time_in_ranges_pct"][band] for band in ("low", "very_low")) for each in both]
-        fewer = any(corrected[key] < result["raw"][key] for key in ("low_episodes", "very_low_episodes"))
-        if fewer or below_pct[1] < below_pct[0] - _NOTABLE_PCT:
-            yield "The correction shows fewer lows than the sensor. Only a finger-stick rules a low out."
+        fallen = {
+            "less time under 70 mg/dL": below_pct[1] < below_pct[0] - _NOTABLE_PCT,
+            "fewer episodes under 70 mg/dL": corrected["low_episodes"] < result["raw"]["low_episodes"],
+            "fewer episodes under 54 mg/dL": corrected["very_low_episodes"]
+            < result["raw"]["very_low_episodes"],
+        }
+        if what := " and ".join(name for name, fell in fallen.items() if fell):
+            yield f"The correction shows {what} than the sensor. Only a finger-stick rules a low out."
