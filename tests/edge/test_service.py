@@ -155,7 +155,7 @@ def test_kill_resume_second_instance_permissions_and_sigterm(start, tmp_path, se
     )
     second.terminate()
     assert second.wait(10) == 0 and not (state / "console").exists()
-    assert "Is `pgms run` running" in run_pgms("monitor", "--port", state, status=1).stderr
+    assert "Start `pgms run`" in run_pgms("monitor", "--port", state, status=1).stderr
 
 
 def test_a_sensor_at_a_url_and_the_console_on_a_serial_port(start, tmp_path):

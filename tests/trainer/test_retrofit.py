@@ -104,7 +104,7 @@ def test_finger_sticks_that_are_not_given_change_nothing(tmp_path):
 def test_the_command_labels_in_sample_figures_and_never_changes_its_input(tmp_path):
     (tmp_path / "mine.csv").write_text(text := pgms.convert(pgms.virtual(people=6, days=3)))
     shown = run_pgms("retrofit", "mine.csv", "--study", cwd=tmp_path).stdout
-    assert "in-sample" in shown and "10 a run: PGMS smoother" in shown and "p = " in shown
+    assert "in-sample" in shown and "10 each: PGMS smoother" in shown and "p = " in shown
     assert "is an input" in run_pgms("retrofit", "retrofit/readings.csv", cwd=tmp_path, status=2).stderr
     assert (tmp_path / "mine.csv").read_text() == text
 
