@@ -7,6 +7,8 @@ The first were written by a tracker with one filter, whose estimates today's mix
 import csv
 import json
 import shutil
+import time
+from contextlib import closing
 
 import pytest
 
@@ -19,10 +21,13 @@ from pgms_device.station import Station
 from pgms_device.storage.journal import Journal
 from pgms_edge.bundle.bundle import load_folder
 from pgms_edge.console.client import parse
+from pgms_edge.nightscout.site import Site
+from pgms_edge.nightscout.upload import Uploader
 from pgms_edge.service import config
 from pgms_edge.service.state_folder import SyncedFolder
 from pgms_export import board_file
-from support import ROOT, one_recording
+from pgms_sim.nightscout_site import NightscoutSite
+from support import ROOT, one_recording, wait_for
 
 
 @pytest.fixture(params=sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
@@ -117,3 +122,13 @@ def test_a_self_taught_signal_and_the_bundle_from_it_open():
     assert (
         pgms.simulate(folder / "spot-state", model=folder / "spot-model")["methods"]["pgms"]["mard_pct"] < 6
     )
+
+
+def test_settings_for_nightscout_open_and_the_uploads_that_waited_are_sent(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/2/nightscout", tmp_path / "state")
+    loaded = config.load(folder / "pgms.toml", {})
+    assert [link.driver for link in loaded.links] == ["nightscout", "bluetooth-meter"]
+    assert (loaded.model.name, loaded.upload.token_file) == ("libre", folder / "second.token")
+    with NightscoutSite(time.time) as site, closing(Uploader(Site(site.url, ""), folder, 0.05)) as uploader:
+        wait_for(lambda: uploader.health() == "ok")
+        assert sorted(each["sgv"] for each in site.records["entries"].values()) == [91, 98, 104]
