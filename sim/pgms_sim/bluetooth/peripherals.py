@@ -166,10 +166,11 @@ class BluetoothMeter(_Peripheral):
                 continue
             context = struct.pack("<BHB", 2, record.number, 6 if record.kind == "ketone" else 4)
             await self._device.notify_subscriber(link, self._context, context)
+        # Before the computer hears of the end, or this could undo a `switch_on` that follows it.
+        self._is_fetched |= code != 4
         with suppress(TimeoutError):
             await self._device.indicate_subscriber(link, self._control, bytes([6, 0, request[0], code]))
         if code != 4:
-            self._is_fetched = True
             self._mark_sent(wanted)
 
     def _encoded(self, record: Record) -> bytes:
