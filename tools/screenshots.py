@@ -15,6 +15,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 import pgms
 from charts import PICTURES
+from pgms_device.ui.screen import PAIR_SHOWN_MS
 from pgms_edge.console.client import parse
 
 _PGMS = [sys.executable, "-m", "pgms"]
@@ -22,7 +23,6 @@ _COLUMNS, _ROWS = 80, 24
 _CELL_PX = (9, 18)
 _ROWS_PLAYED = 395
 _STICK_OFF_MGDL = 6
-_PAIR_SHOWN_S = 30
 _GAP_PX = 16
 
 
@@ -80,7 +80,7 @@ def main(folder: Path) -> None:
             next(line for line in board.stdout if "pgms monitor" in line)
             pgms.flash(port=port, meter="line")
             next(line for line in board.stdout if "has ended" in line)
-            picture_of(terminal_after(_PAIR_SHOWN_S + 2, *_PGMS, "monitor", "--port", port)).save(
+            picture_of(terminal_after(PAIR_SHOWN_MS / 1000 + 2, *_PGMS, "monitor", "--port", port)).save(
                 PICTURES / "monitor.png"
             )
             before = Image.open(display).copy()

@@ -113,33 +113,6 @@ class Study:
         for key, scored in methods.items():
             self._parts.setdefault(key, []).append(scored.rows(counted))
 
-    def play_all(
-        self,
-        recordings: Sequence[Recording],
-        play: Callable[[Recording], Replay],
-        progress: Progress | None = None,
-        meanwhile: Callable[[], object] | None = None,
-    ) -> list[Replay]:
-        """On all cores. One person's recordings stay together, since each sensor tells of the next."""
-        people: dict[str, list[Recording]] = {}
-        for recording in recordings:
-            people.setdefault(recording.person, []).append(recording)
-        is_long = sum(len(each.sensor) for each in recordings) >= _READINGS_WORTH_A_WORKER
-        played = mapped(
-            lambda own: list(map(play, own)),
-            list(people.values()),
-            "Replaying",
-            progress,
-            -1 if is_long else 1,
-            meanwhile,
-        )
-        found = {
-            id(each): result
-            for own, results in zip(people.values(), played, strict=True)
-            for each, result in zip(own, results, strict=True)
-        }
-        return [found[id(each)] for each in recordings]
-
     def add_fold(self, fold: Fold, models: dict[str, Model]) -> None:
         """`models` are by method, and were made from the fold's training recordings alone."""
         self._score_fold(fold, self._play_fold(fold, models))
@@ -225,3 +198,30 @@ class Study:
             methods={key: figures(METHODS[key], self.scored(key)) for key in self._parts if pairs},
             by_recording=by_recording(self.scored("pgms")),
         )
+
+
+def play_all(
+    recordings: Sequence[Recording],
+    play: Callable[[Recording], Replay],
+    progress: Progress | None = None,
+    meanwhile: Callable[[], object] | None = None,
+) -> list[Replay]:
+    """On all cores. One person's recordings stay together, since each sensor tells of the next."""
+    people: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        people.setdefault(recording.person, []).append(recording)
+    is_long = sum(len(each.sensor) for each in recordings) >= _READINGS_WORTH_A_WORKER
+    played = mapped(
+        lambda own: list(map(play, own)),
+        list(people.values()),
+        "Replaying",
+        progress,
+        -1 if is_long else 1,
+        meanwhile,
+    )
+    found = {
+        id(each): result
+        for own, results in zip(people.values(), played, strict=True)
+        for each, result in zip(own, results, strict=True)
+    }
+    return [found[id(each)] for each in recordings]

@@ -26,9 +26,13 @@ Result = TypeVar("Result")
 _MOST_WORKERS = 8
 
 
+def in_worker() -> bool:
+    return multiprocessing.current_process().daemon
+
+
 def cores(jobs: int = -1) -> int:
     """How many workers `mapped` may use here. `jobs` of -1 means as many as there are cores."""
-    if sys.platform != "linux" or multiprocessing.current_process().daemon:
+    if sys.platform != "linux" or in_worker():
         return 1
     return min(len(os.sched_getaffinity(0)), _MOST_WORKERS) if jobs == -1 else jobs
 

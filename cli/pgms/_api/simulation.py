@@ -17,7 +17,7 @@ from pgms_export.firmware import bytecode
 from pgms_sim.board.interpreter import MicroPythonRuntime
 from pgms_sim.bundle_match import Match, journal_cautions, match
 from pgms_sim.replay import Replay, Runtime, in_process, replay_journal
-from pgms_sim.study import Study
+from pgms_sim.study import Study, play_all
 from pgms_sim.study_result import Method, StudyResult
 
 from .._report.folder import output_folder, page_loader, publish
@@ -65,7 +65,7 @@ def simulate(
                 return replay_journal(recording, firmware_model, dict(settings or {}), run)
             return study.play(recording, firmware_model, run)
 
-        for played in study.play_all(recordings, play, progress, page_loader(folder, "accuracy")):
+        for played in play_all(recordings, play, progress, page_loader(folder, "accuracy")):
             study.add(played)
     facts: Method = {
         "method": f"replayed with {matched.title}" + (f" ({backend})" if bundle else ""),

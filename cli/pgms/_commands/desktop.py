@@ -21,11 +21,7 @@ def add_commands(commands: Commands) -> None:
     shared.add_model(parser)
     shared.add_schedule(parser, None)
     shared.add_settings(parser)
-    parser.add_argument(
-        "--backend",
-        choices=("table", "onnx"),
-        help="run the model from its lookup table or its ONNX files (default: a journal's own, or table)",
-    )
+    shared.add_backend(parser, "a journal's own, or table")
     parser.add_argument(
         "--runtime",
         choices=("cpython", "micropython"),

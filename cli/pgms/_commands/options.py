@@ -8,6 +8,7 @@ from pgms_edge.commands.options import (
     Commands as Commands,
     Options as Options,
     Parser as Parser,
+    add_backend as add_backend,
     add_json as add_json,
     add_model as add_model,
     add_settings as add_settings,

@@ -153,10 +153,8 @@ def exported(result: Figures, options: Options) -> Parts:
 
 
 def flashed(result: Figures, options: Options) -> Parts:
-    model, drivers = (
-        title_of(result["bundle"]) + " and a forecaster" * result["forecaster"],
-        result["drivers"],
-    )
+    model = title_of(result["bundle"]) + " and a forecaster" * result["forecaster"]
+    drivers = result["drivers"]
     parts = f"{model}; sensor: {drivers['sensor']}; meter: {drivers.get('meter', 'none')}; {result['units']}"
     if "out" in result:
         yield f"Files for the {result['chip']}, with {parts}."

@@ -22,7 +22,8 @@ TRACE_DAYS = 15
 _ROW_DAYS = 7.5
 
 
-def trace_figure(played: Replay, units: Units) -> Figure:
+@chart
+def trace(played: Replay, units: Units) -> Figure:
     """The first TRACE_DAYS, in rows of about a week."""
     time_s = played.recording.sensor.time_s
     span_s = min(max(int(time_s[-1] - time_s[0]), 3600), TRACE_DAYS * 86400)
@@ -33,9 +34,6 @@ def trace_figure(played: Replay, units: Units) -> Figure:
         start_s = int(time_s[0]) + row * span_s // rows
         _draw_trace(axes, played, start_s, start_s + span_s // rows, units)
     return figure
-
-
-trace = chart(trace_figure)
 
 
 @chart

@@ -130,7 +130,7 @@ class Sensor:
         paired_age_s = session.calibration.tracker.age_s
         if session.roll_back():
             self._before_pair = None
-            if session.calibration.paired_age_s != paired_age_s:
+            if session.calibration.tracker.age_s != paired_age_s:
                 self.last_pair = None
                 self._out.notice("pairs_forgotten")
             self._tell_return(old, "rolled_back")

@@ -94,14 +94,10 @@ class Calibration:
         A sensor that calibrates itself mostly steps toward the truth, so for that kind it is only a doubt.
         """
         own, (_, centre, sd) = self.tracker.own_error_chance, parts[0]
-        for step in [] if self.paired_age_s is None else self._steps_until(age_s):
+        for step in [] if self.tracker.age_s is None else self._steps_until(age_s):
             for share, among in ((own, parts), (1 - own, doubts)):
                 if step.odds * share > _LEAST_ODDS:
                     among.append((step.odds * share, centre + step.shift, sqrt(sd * sd + step.variance)))
-
-    @property
-    def paired_age_s(self) -> int | None:
-        return self.tracker.age_s
 
     def steady_width_pct(self, age_s: int) -> float:
         """The width at a flat 150 mg/dL: how well the sensor is known, whatever glucose is doing."""

@@ -27,11 +27,7 @@ def add_commands(commands: Commands, screen: "Callable[[Watcher, Units], None] |
     for role, names in ROLES.items():
         parser.add_argument(f"--{role}", nargs=2, metavar=("DRIVER", "PORT"), help=", ".join(names))
     shared.add_model(parser)
-    parser.add_argument(
-        "--backend",
-        choices=("onnx", "table"),
-        help="run the model from its ONNX files or its lookup table (default: onnx if it is installed)",
-    )
+    shared.add_backend(parser, "onnx if it is installed")
     parser.add_argument(
         "--state",
         metavar="DIR",

@@ -72,6 +72,11 @@ def add_model(parser: Parser) -> None:
     parser.add_argument("--model", metavar="BUNDLE", help=what)
 
 
+def add_backend(parser: Parser, default: str) -> None:
+    what = f"run the model from its lookup table or its ONNX files (default: {default})"
+    parser.add_argument("--backend", choices=("table", "onnx"), help=what)
+
+
 def add_units(parser: Parser) -> None:
     parser.add_argument(
         "--units",

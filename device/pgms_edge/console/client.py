@@ -101,9 +101,7 @@ class Client:
         try:
             self._wire.write(data)
         except OSError as error:
-            raise Disconnected(
-                f"{self.place}: the connection was lost; check the cable, and that the device is running"
-            ) from error
+            raise Disconnected(wires.lost(self.place)) from error
 
     def _line(self, deadline_s: float) -> str:
         while time.monotonic() < deadline_s:
@@ -115,9 +113,7 @@ class Client:
             try:
                 *whole, self._heard = (self._heard[-_LONGEST_LINE_BYTES:] + self._wire.read()).split(b"\n")
             except OSError as error:
-                raise Disconnected(
-                    f"{self.place}: the connection was lost; check the cable, and that the device is running"
-                ) from error
+                raise Disconnected(wires.lost(self.place)) from error
             self._lines.extend(line.decode(errors="replace").rstrip("\r") for line in whole)
         raise Disconnected(f"{self.place}: {_NO_ANSWER}")
 

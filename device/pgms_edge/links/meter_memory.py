@@ -62,9 +62,7 @@ def _converse(driver: Driver, device: str, port: str, wait_s: float) -> None:
                 link = "that it is on, near and paired" if catalogue.is_address(port) else "the cable"
                 raise PgmsError(f"{port}: {cause}. Check {link}, and that --device is right")
     except OSError as error:
-        raise PgmsError(
-            f"{port}: the connection was lost; check the cable, and that the device is running"
-        ) from error
+        raise PgmsError(wires.lost(port)) from error
     finally:
         wire.close()
 

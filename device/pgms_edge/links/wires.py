@@ -36,6 +36,10 @@ def check_url(port: str) -> None:
         raise InputError(f"{port.partition('?')[0]}: {error}") from error
 
 
+def lost(port: str) -> str:
+    return f"{port}: the connection was lost; check the cable, and that the device is running"
+
+
 def cause_of(error: BaseException) -> str:
     """pyserial repeats the port and the number in its messages."""
     number = getattr(error, "errno", None)

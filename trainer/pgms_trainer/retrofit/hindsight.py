@@ -88,7 +88,7 @@ class Hindsight:
         """Since the last pair that the tracker has had."""
         first, last = (
             bisect_right(self._steps, age_s, key=lambda step: step.age_s)
-            for age_s in (self._calibration.paired_age_s or 0, until_s)
+            for age_s in (self._calibration.tracker.age_s or 0, until_s)
         )
         return sorted(self._steps[first:last], key=lambda step: -step.odds)[:KEPT_STEPS]
 

@@ -129,8 +129,10 @@ def _scores(points: list[Point], by_fold: list[list[list[float]]]) -> list[Score
     scores = []
     for point, (count, total, squares) in zip(points, totals.tolist(), strict=True):
         mean = total / count
-        error = math.sqrt(max(squares / count - mean * mean, 0) / count) if mean == mean else 0
-        scores.append(Score(point, mean if mean == mean else -math.inf, error))
+        if math.isnan(mean):
+            scores.append(Score(point, -math.inf, 0))
+        else:
+            scores.append(Score(point, mean, math.sqrt(max(squares / count - mean * mean, 0) / count)))
     return scores
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import multiprocessing
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 import joblib
 
+from pgms_data.parallel import in_worker
 from pgms_edge.errors import InputError
 
 CHECKPOINT_MARK = "PGMS search\n"
@@ -63,8 +63,8 @@ class Workers:
 
     def _results(self, waiting: dict[str, Task]) -> Iterator[tuple[str, Any]]:
         rest, until_s = list(waiting.items())[::-1], time.monotonic() + _SERIAL_S
-        is_worker = multiprocessing.current_process().daemon  # the other cores have folds of their own
-        while rest and (is_worker or (not self._started and time.monotonic() < until_s)):
+        # In a worker, the other cores have folds of their own.
+        while rest and (in_worker() or (not self._started and time.monotonic() < until_s)):
             yield _call(*rest.pop())
         if rest:
             self._started = True
